@@ -1,0 +1,28 @@
+"""Sample quantum circuits whose magic states are noisy.
+
+This is the shared core. Circuits come in through `qiskit_noisymagic` or `cirq_noisymagic`.
+"""
+
+from noisymagic.errors import (
+    IdealRotationWarning,
+    LoopLimitError,
+    TooCostlyError,
+    UnsupportedOperationError,
+)
+from noisymagic.noise import Dephasing, Depolarizing, NoisyState, ParticleLoss
+from noisymagic.running.plan import Plan
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Dephasing",
+    "Depolarizing",
+    "IdealRotationWarning",
+    "LoopLimitError",
+    "NoisyState",
+    "ParticleLoss",
+    "Plan",
+    "TooCostlyError",
+    "UnsupportedOperationError",
+    "__version__",
+]

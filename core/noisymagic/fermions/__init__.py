@@ -1,0 +1,1 @@
+"""The matchgate baseline: the Gaussian engine for fermions."""

@@ -1,0 +1,1 @@
+"""What every Numba kernel is built from: compilation, bit sets, SIMD lanes, random streams."""

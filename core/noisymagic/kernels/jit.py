@@ -1,0 +1,95 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import types
+from numba.core.caching import FunctionCache
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCE_ROOT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(r"^from (noisymagic[\w.]+) import", re.MULTILINE)
+
+# Without Numba's runtime, passing arrays between kernels costs no atomic reference counts.
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. It releases the GIL, and can neither allocate nor raise."""
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """Like `kernel`, for a small function that is merged into its callers."""
+    return _compile(function, forceinline=True)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that creates arrays."""
+    return _compile(function, _nrt=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(**(OPTIONS | options))(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT
+        return function
+    with contextlib.suppress(RuntimeError, OSError):  # No folder is writable: run uncached.
+        dispatcher._cache = _SourceCache(function)
+    # Numba would compile a function again for every constant argument that it is called with.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(types.unliteral, args)), kws
+    )
+    return dispatcher
+
+
+class _SourceCache(FunctionCache):
+    """A cache that goes stale when a kernel's file, or any that it imports, changes."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = source_stamp(Path(function.__code__.co_filename))
+        self._cache_file._source_stamp = (stamp, bool(numba.config.BOUNDSCHECK))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        compiled = super().load_overload(signature, context)
+        if compiled is None:
+            _announce_compilation()
+        return compiled
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    print("noisymagic: compiling kernels; later runs load them from a cache.", file=sys.stderr)
+
+
+@functools.cache
+def source_stamp(path: Path) -> str:
+    """Hash a source file with every noisymagic module that it imports, directly or not."""
+    seen: dict[Path, str] = {}
+    waiting = [path]
+    while waiting:
+        file = waiting.pop()
+        if file not in seen and file.is_file():
+            seen[file], imports = _digest_and_imports(file)
+            waiting += imports
+    return hashlib.sha256("".join(sorted(seen.values())).encode()).hexdigest()
+
+
+@functools.cache
+def _digest_and_imports(file: Path) -> tuple[str, list[Path]]:
+    text = file.read_text(encoding="utf-8")
+    imports = [_SOURCE_ROOT / f"{name.replace('.', '/')}.py" for name in _OWN_IMPORT.findall(text)]
+    return hashlib.sha256(text.encode()).hexdigest(), imports

@@ -1,0 +1,1 @@
+"""The paper: ensembles, truncation, low-rank subspaces and the error budget."""

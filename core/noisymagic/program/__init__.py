@@ -1,0 +1,1 @@
+"""The circuit form that both adapters produce."""

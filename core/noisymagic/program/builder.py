@@ -1,0 +1,280 @@
+"""The interface through which an adapter writes a circuit down as a `Program`."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from noisymagic.errors import UnsupportedOperationError
+from noisymagic.kernels.jit import Array
+from noisymagic.noise import Noise, bloch_vector, flip_probability
+from noisymagic.program.cliffords import TURN_CODES, turn_code
+from noisymagic.program.limits import (
+    MAX_CLASSICAL_BITS,
+    MAX_NESTING,
+    MAX_OPERATIONS,
+    MAX_QUBITS,
+    check_limit,
+)
+from noisymagic.program.ops import (
+    AND,
+    ANGLE_TOLERANCE,
+    FAULT,
+    FEEDBACK,
+    JUMP,
+    LETTERS,
+    LOG,
+    MEASURE,
+    MISREAD,
+    ONE,
+    ROTATE,
+    TURN,
+    XOR,
+    ZERO,
+    Classical,
+    Program,
+    Tables,
+    eighth_turns,
+)
+from noisymagic.program.tables import ChannelTable, ConfusionTable
+
+
+class NeedsFermions(Exception):
+    """The circuit holds a fermionic magic state, so it must be read again as matchgates."""
+
+
+class Label:
+    """A place in the program that jumps can aim at."""
+
+    def __init__(self) -> None:
+        self.row: int | None = None
+
+
+class ProgramBuilder:
+    """Collects operations in the order in which they act.
+
+    Qubits are numbered from 0. In a Pauli string, letter i acts on `qubits[i]`. Classical bits
+    come from `new_bits` and start at 0; `ZERO` and `ONE` are constants that must not be written.
+    """
+
+    #: If true, the adapter passes each gate on one or two qubits, undecomposed, to `matchgate`.
+    reads_matchgates = False
+
+    def __init__(self, num_qubits: int, magic_noise: Noise) -> None:
+        check_limit("qubits", num_qubits, MAX_QUBITS)
+        self.num_qubits = num_qubits
+        self.magic_noise = magic_noise
+        self._num_bits = 2
+        self._code = array("i")
+        self._pauli_starts = array("q", [0])
+        self._pauli_values = array("q")
+        self._sites: list[tuple[float, float]] = []
+        self._channels = ChannelTable()
+        self._confusions = ConfusionTable()
+        self._bit_lists: list[int] = []
+        self._outputs: list[int] = []
+        self._jumps: list[tuple[int, Label]] = []
+        self._matchgates: list[Array] = []
+        self._fermion_noises: list[Noise] = []
+        self._t_count = self._ideal_rotations = self._depth = 0
+        self._noisy = False
+
+    def clifford(self, name: str, first: int, second: int = 0) -> None:
+        """Apply one of the gates in `CLIFFORDS`. A one-qubit gate ignores `second`."""
+        for code in TURN_CODES[name]:
+            self._code.extend((TURN, first, second, code))
+
+    def rotate(
+        self, letters: str, qubits: Sequence[int], angle: float, noise: Noise | None = None
+    ) -> None:
+        """Apply exp(-i angle P / 2). `noise` replaces the run's, if this is an injection."""
+        if not math.isfinite(angle):
+            raise UnsupportedOperationError(f"An angle must be finite, got {angle}.")
+        eighths = eighth_turns(angle)
+        if eighths == 0 or not letters.strip("I"):
+            return
+        if eighths is None:
+            self._ideal_rotations += 1
+            self._site(letters, qubits, math.atan2(math.sin(angle), math.cos(angle)), 1.0)
+        elif eighths % 2:
+            flip = flip_probability(self._consume_magic(noise))
+            self._site(letters, qubits, eighths * math.pi / 4, 1 - 2 * flip)
+        elif len(letters) <= 2:
+            self._code.extend((TURN, qubits[0], qubits[-1], turn_code(letters, eighths // 2)))
+        else:
+            self._site(letters, qubits, eighths * math.pi / 4, 1.0)
+
+    def magic_state(self, qubit: int, noise: Noise | None = None) -> None:
+        """Reset `qubit` and prepare the noisy |H> on it."""
+        x, y, z = bloch_vector(self._consume_magic(noise))
+        self.reset(qubit)
+        azimuth = 0.0
+        if abs(y) > ANGLE_TOLERANCE:
+            x, azimuth = math.hypot(x, y), math.atan2(y, x)
+        self._site("Y", (qubit,), math.atan2(x, z), min(1.0, math.hypot(x, z)))
+        if azimuth:
+            self._site("Z", (qubit,), azimuth, 1.0)
+
+    def fermion_magic_state(self, qubits: Sequence[int], noise: Noise | None = None) -> None:
+        """Prepare the noisy (|0011> + |1100>) / sqrt(2) on four neighbouring, unused qubits."""
+        raise NeedsFermions
+
+    def matchgate(self, matrix: Array, qubits: Sequence[int]) -> None:
+        """Apply a unitary whose index has `qubits[0]` as its highest bit."""
+        raise UnsupportedOperationError("Only a fermionic circuit takes gates as matrices.")
+
+    def measure(self, letters: str, qubits: Sequence[int], bit: int, invert: bool = False) -> None:
+        """Measure a Pauli. The bit becomes 1 for the eigenvalue -1, or for +1 if inverted."""
+        self._code.extend((MEASURE, self._pauli(letters, qubits), bit, invert))
+
+    def reset(self, qubit: int) -> None:
+        (outcome,) = self.new_bits(1)
+        self.measure("Z", (qubit,), outcome)
+        self._code.extend((FEEDBACK, self._pauli("X", (qubit,)), outcome, 0))
+
+    def pauli_channel(self, errors: Mapping[str, float], qubits: Sequence[int]) -> None:
+        """Apply one Pauli string, drawn with the given probabilities; otherwise nothing."""
+        channel, generators = self._channels.add(errors)
+        if generators:
+            first = len(self._pauli_starts) - 1
+            for letters in generators:
+                self._pauli(letters, qubits)
+            self._code.extend((FAULT, first, channel, 0))
+
+    def misread(self, bits: Sequence[int], matrix: Array) -> None:
+        """Replace the value v of `bits` (lowest first) by w with probability matrix[v, w]."""
+        confusion = self._confusions.add(matrix, len(bits))
+        self._code.extend((MISREAD, len(self._bit_lists), confusion, len(bits)))
+        self._bit_lists += bits
+
+    def new_bits(self, count: int, output: bool = False) -> range:
+        """Add classical bits. Output bits are the columns of the samples, in order of creation."""
+        bits = range(self._num_bits, self._num_bits + count)
+        self._num_bits += count
+        check_limit("classical bits", self._num_bits, MAX_CLASSICAL_BITS)
+        if output:
+            self._outputs += bits
+        return bits
+
+    def xor(self, left: int, right: int) -> int:
+        """Return a bit that holds left XOR right. It may be one of the arguments."""
+        if left == right:
+            return ZERO
+        if ZERO in (left, right):
+            return left + right
+        return self._compute(XOR, left, right)
+
+    def and_(self, left: int, right: int) -> int:
+        """Return a bit that holds left AND right. It may be one of the arguments."""
+        low, high = sorted((left, right))
+        if low == ZERO:
+            return ZERO
+        return high if low in (ONE, high) else self._compute(AND, left, right)
+
+    def store(self, target: int, source: int) -> None:
+        self._code.extend((XOR, target, source, ZERO))
+
+    def log(self, bit: int, tag: int) -> None:
+        """Append the bit's value to the shot's log, for records that have no fixed length."""
+        self._code.extend((LOG, bit, tag, 0))
+
+    def jump(self, label: Label, unless: int = ZERO) -> None:
+        """Continue at `label`, unless that bit is 1. A jump backwards makes an unbounded loop."""
+        self._jumps.append((len(self._code) // 4, label))
+        self._code.extend((JUMP, unless, 0, 0))
+
+    def place(self, label: Label) -> None:
+        label.row = len(self._code) // 4
+
+    @contextmanager
+    def only_if(self, bit: int) -> Iterator[None]:
+        """Run the operations added inside the `with` block only if `bit` is 1 on entry."""
+        start, end = len(self._code), Label()
+        self.jump(end, unless=bit)
+        with self.nested():
+            yield
+        body = self._code[start + 4 :]
+        if all(op == TURN for op in body[::4]) and all(code >> 4 == 2 for code in body[3::4]):
+            self._rewrite_as_feedback(start, bit)
+        else:
+            self.place(end)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        """Enter a block or a gate's definition, within the limits on nesting and on size."""
+        self._depth += 1
+        check_limit("nested blocks and definitions", self._depth, MAX_NESTING)
+        yield
+        self._depth -= 1
+        self.reserve(0)
+
+    @property
+    def size(self) -> int:
+        """The number of operations so far."""
+        return len(self._code) // 4
+
+    def reserve(self, operations: int) -> None:
+        """Raise now if that many more operations would pass the limit."""
+        check_limit("operations after unrolling", self.size + operations, MAX_OPERATIONS)
+
+    def finish(self) -> Program:
+        self.reserve(0)
+        code = np.array(self._code, np.int32).reshape(-1, 4)
+        for row, label in self._jumps:
+            code[row, 2] = label.row
+        angles, radii = np.array(self._sites, float).reshape(-1, 2).T.copy()
+        return Program(
+            num_qubits=self.num_qubits,
+            num_bits=self._num_bits,
+            code=code,
+            paulis=Tables(np.array(self._pauli_starts), np.array(self._pauli_values, np.int64)),
+            site_angles=angles,
+            site_radii=radii,
+            channels=self._channels.finish(),
+            classical=Classical(
+                np.array(self._outputs, np.int64),
+                np.array(self._bit_lists, np.int64),
+                self._confusions.finish(),
+            ),
+            matchgates=tuple(self._matchgates),
+            fermion_noises=tuple(self._fermion_noises),
+            t_count=self._t_count,
+            ideal_rotations=self._ideal_rotations,
+            noisy=self._noisy,
+            loops=any(code[row, 2] <= row for row, _ in self._jumps),
+        )
+
+    def _consume_magic(self, noise: Noise | None) -> Noise:
+        noise = self.magic_noise if noise is None else noise
+        self._t_count += 1
+        self._noisy |= flip_probability(noise) > 1e-15
+        return noise
+
+    def _site(self, letters: str, qubits: Sequence[int], angle: float, radius: float) -> None:
+        self._code.extend((ROTATE, self._pauli(letters, qubits), len(self._sites), 0))
+        self._sites.append((angle, radius))
+
+    def _pauli(self, letters: str, qubits: Sequence[int]) -> int:
+        for letter, qubit in zip(letters, qubits, strict=True):
+            if letter != "I":
+                self._pauli_values.append(4 * qubit + LETTERS[letter])
+        self._pauli_starts.append(len(self._pauli_values))
+        return len(self._pauli_starts) - 2
+
+    def _compute(self, opcode: int, left: int, right: int) -> int:
+        (result,) = self.new_bits(1)
+        self._code.extend((opcode, result, left, right))
+        return result
+
+    def _rewrite_as_feedback(self, start: int, bit: int) -> None:
+        """Replace a jump over Pauli gates by FEEDBACK, which keeps the Clifford frame fixed."""
+        body = self._code[start + 4 :]
+        del self._code[start:]
+        self._jumps.pop()
+        for first, second, code in zip(body[1::4], body[2::4], body[3::4], strict=True):
+            letters = "".join("IXZY"[code >> shift & 3] for shift in (0, 2))
+            self._code.extend((FEEDBACK, self._pauli(letters, (first, second)), bit, 0))

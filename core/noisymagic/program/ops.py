@@ -1,0 +1,95 @@
+"""A program: a list of operations on qubits and classical bits, with tables beside it.
+
+Each row of `Program.code` is (opcode, a, b, c). The constants below say what a, b and c hold.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from noisymagic.kernels.jit import Array
+from noisymagic.noise import Noise
+
+TURN = 0  # qubit, qubit, letter | letter << 2 | quarter turns << 4: a Clifford Pauli rotation
+ROTATE = 1  # Pauli, site
+MEASURE = 2  # Pauli, bit, 1 if the outcome is inverted
+FEEDBACK = 3  # Pauli, bit: the Pauli is applied if the bit is 1
+FAULT = 4  # first of a run of Paulis, channel: a random product of those Paulis
+MATCHGATE = 5  # first mode, matrix, number of modes
+FERMION_MAGIC = 6  # first mode, noise
+# The rest touch classical bits only.
+XOR = 7  # target bit, bit, bit
+AND = 8  # target bit, bit, bit
+JUMP = 9  # bit, row: go to the row unless the bit is 1
+MISREAD = 10  # offset into `bit_lists`, confusion matrix, number of bits
+LOG = 11  # bit, tag: append 2 * tag + bit to the shot's log
+
+# Classical memory starts with two constants.
+ZERO, ONE = 0, 1
+
+# Bit 0 of a letter is its X part and bit 1 its Z part.
+LETTERS = {"I": 0, "X": 1, "Z": 2, "Y": 3}
+
+# An angle this close to a multiple of pi/4, in radians, is that multiple up to rounding.
+ANGLE_TOLERANCE = 1e-10
+
+
+def eighth_turns(angle: float) -> int | None:
+    """Return k in 0..7 if `angle` is k pi/4 modulo 2 pi, else None. Odd k is an injection."""
+    eighths = round(angle / (math.pi / 4))
+    return eighths % 8 if abs(angle - eighths * (math.pi / 4)) <= ANGLE_TOLERANCE else None
+
+
+class Tables(NamedTuple):
+    """Arrays of different lengths, end to end: array i is values[starts[i] : starts[i + 1]]."""
+
+    starts: Array
+    values: Array
+
+
+class Channels(NamedTuple):
+    """Pauli channels. Branch b multiplies the generators whose bits are set in masks[b].
+
+    Channel i owns the branches starts[i] to starts[i + 1] - 1, the identity not among them, and
+    `cumulative` adds up their probabilities.
+    """
+
+    starts: Array
+    masks: Array
+    cumulative: Array
+    generators: Array  # how many each channel has
+
+
+class Classical(NamedTuple):
+    """The tables of the classical operations."""
+
+    outputs: Array  # the memory bit behind each column of the samples
+    bit_lists: Array
+    confusions: Tables  # matrices, flattened, each row accumulated
+
+
+@dataclass(frozen=True)
+class Program:
+    """A circuit, free of any framework.
+
+    A site is a rotation R_P(a) = exp(-i a P / 2) whose angle a may be random. Its effect depends
+    only on the mean of exp(ia), which is site_radii * exp(i * site_angles). So the ideal rotation
+    followed by P with probability q has radius 1 - 2q.
+    """
+
+    num_qubits: int
+    num_bits: int
+    code: Array
+    paulis: Tables  # 4 * qubit + letter, for each letter other than I
+    site_angles: Array
+    site_radii: Array
+    channels: Channels
+    classical: Classical
+    matchgates: tuple[Array, ...]
+    fermion_noises: tuple[Noise, ...]
+    t_count: int  # magic states consumed: injections and explicit states
+    ideal_rotations: int
+    noisy: bool  # whether any qubit magic state differs from |H>
+    loops: bool  # whether any jump goes backwards

@@ -1,0 +1,1 @@
+"""The Clifford baseline: the exact and the low-rank engine for qubits."""

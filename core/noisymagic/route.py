@@ -1,0 +1,68 @@
+"""What an engine offers the runner: a priced way to draw the shots of one program."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from noisymagic.kernels.jit import Array
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Consecutive shots.
+
+    Row s of `packed` holds shot s, with output bit i at position i % 8 of byte i // 8. The log
+    of shot s is log[log_ends[s - 1] : log_ends[s]]; `log_ends` is empty if nothing logs.
+    """
+
+    packed: Array
+    log: Array = field(default_factory=lambda: np.zeros(0, np.int32))
+    log_ends: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.packed)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller asks of an engine. `method` and `recipe` are the options of those names."""
+
+    shots: int
+    delta: float
+    method: str
+    recipe: str
+    max_memory_bytes: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a route costs and promises. It depends on fixed constants only, never on a clock."""
+
+    engine: str  # "exact", "low_rank" or "gaussian"
+    route: str  # how that engine goes about it, in a word or two
+    error_bound: float
+    seconds: float  # for all the shots on one core; may be infinite
+    memory_bytes: float  # for each thread, without the samples
+    chunk_shots: int  # `Route.sample` takes the shots in runs of this length
+    expected_magic: float  # sites that stay magic in a trajectory
+    worst_magic: int
+    cutoff: int | None = None  # trajectories with more magic sites are drawn again
+    log2_rank: int | None = None  # of the costliest trajectory's superposition
+    width: int | None = None  # qubits in the dense register
+
+
+class Route(Protocol):
+    """One way to sample a program. It is picklable, and several threads may use it at once."""
+
+    @property
+    def estimate(self) -> Estimate: ...
+
+    def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
+        """Draw shots `first` to `first + count - 1` of the run with this seed, in [0, 2^63).
+
+        `first` is a multiple of `estimate.chunk_shots`, and `count` is at most that. Once another
+        thread sets `stop[0]` (one uint8), it returns promptly with the shots finished so far.
+        """

@@ -1,0 +1,1 @@
+"""From a circuit to its shots: options, the plan, chunks, threads and executors."""
