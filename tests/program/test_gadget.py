@@ -1,7 +1,6 @@
 import math
 
 import cirq
-import numpy as np
 import pytest
 from scipy.linalg import expm
 

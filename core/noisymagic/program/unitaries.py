@@ -155,7 +155,7 @@ def _single_rotation(unitary: Array, width: int) -> list[Rotation] | None:
 
 
 def _diagonal_rotations(unitary: Array, width: int) -> list[Rotation] | None:
-    """Write the phase as a polynomial in the bits, then each product of bits as parities."""
+    """Write the phase as a polynomial in the bits, then peel off Z strings, longest first."""
     diagonal = unitary.diagonal()
     if np.abs(unitary - np.diag(diagonal)).max() > ANGLE_TOLERANCE / 2:
         return None
@@ -163,20 +163,23 @@ def _diagonal_rotations(unitary: Array, width: int) -> list[Rotation] | None:
     degrees = np.bitwise_count(masks).astype(int)
     contains = (masks[:, None] & masks) == masks
     signs = contains * (-1.0) ** (degrees[:, None] - degrees)
-    monomials = np.angle(np.exp(1j * (signs @ np.angle(diagonal))))
-    # Row m holds the angle about each Z string that makes the phase exp(i * product of bits m).
-    expansions = -contains.astype(float) * (-1.0) ** degrees * 2.0 ** (1 - degrees[:, None])
-    angles = monomials @ expansions
-    # A whole turn on a product of four or more bits does nothing, yet has non-Clifford angles.
-    for mask in sorted(masks[degrees >= 4], key=lambda mask: -degrees[mask]):
-        turns = np.arange(1 << (degrees[mask] - 3))
-        choices = angles + math.tau * turns[:, None] * expansions[mask]
-        magic = np.abs(np.sin(2 * choices[:, 1:])) > 2 * ANGLE_TOLERANCE
-        angles = choices[magic.sum(axis=1).argmin()]
-    return [
-        (f"{mask:0{width}b}".replace("0", "I").replace("1", "Z"), float(angles[mask]))
-        for mask in range(1, 1 << width)
-    ]
+    monomials = signs @ np.angle(diagonal)
+    # A unit angle about a Z string adds this much to each product of the string's bits.
+    weights = (-2.0) ** (degrees - 1)
+    clifford_period = np.minimum(math.tau, np.abs(weights) * math.pi / 2)
+    rotations = []
+    for mask in sorted(range(1, 1 << width), key=int.bit_count, reverse=True):
+        # A whole turn on a product of four or more bits does nothing, yet has non-Clifford angles.
+        # Take the number of turns that leaves the fewest products to be paid for with magic.
+        turns = np.arange(1 << max(0, degrees[mask] - 3))
+        angles = (math.remainder(monomials[mask], math.tau) + math.tau * turns) / weights[mask]
+        rests = monomials - angles[:, None] * contains[mask] * weights
+        magic = np.abs(np.sin(math.pi * rests / clifford_period))[:, 1:] > ANGLE_TOLERANCE
+        best = magic.sum(axis=1).argmin()
+        monomials = rests[best]
+        letters = f"{mask:0{width}b}".replace("0", "I").replace("1", "Z")
+        rotations.append((letters, float(angles[best])))
+    return rotations
 
 
 def _clifford_rotations(unitary: Array, width: int) -> list[Rotation] | None:
