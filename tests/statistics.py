@@ -110,7 +110,8 @@ def _pool(expected: np.ndarray) -> np.ndarray:
     """Return the bin of each outcome, joining the rarest outcomes first."""
     bins = np.zeros(len(expected), int)
     current, filled = 0, 0.0
-    for index in np.argsort(expected, kind="stable"):
+    # Ties fall at random: the order of the keys may depend on which outcomes were seen.
+    for index in np.lexsort((np.random.default_rng(0).random(len(expected)), expected)):
         if filled >= _SMALLEST_BIN:
             current, filled = current + 1, 0.0
         bins[index] = current
