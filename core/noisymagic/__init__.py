@@ -5,6 +5,7 @@ This is the shared core. Circuits come in through `qiskit_noisymagic` or `cirq_n
 
 from noisymagic.errors import (
     IdealRotationWarning,
+    Interrupted,
     LoopLimitError,
     TooCostlyError,
     UnsupportedOperationError,
@@ -18,6 +19,7 @@ __all__ = [
     "Dephasing",
     "Depolarizing",
     "IdealRotationWarning",
+    "Interrupted",
     "LoopLimitError",
     "NoisyState",
     "ParticleLoss",

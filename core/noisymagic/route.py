@@ -55,7 +55,17 @@ class Estimate:
 
 
 class Route(Protocol):
-    """One way to sample a program. It is picklable, and several threads may use it at once."""
+    """One way to sample a program. It is picklable, and several threads may use it at once.
+
+    A route that can spread one chunk over threads also has the method
+
+        sample_together(seed, first, count, stop, pool: ThreadPoolExecutor, threads: int) -> Samples
+
+    which returns the same shots as `sample`. It is called from outside `pool`, whose `threads`
+    threads are its alone, when a run has fewer chunks than threads. If the route also sets
+    `prefers_together = True`, it is called for every chunk, one after another. A run on one
+    thread or on an executor only ever calls `sample`.
+    """
 
     @property
     def estimate(self) -> Estimate: ...

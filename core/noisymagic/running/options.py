@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
+import secrets
+import sys
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any
 
-from noisymagic.noise import Noise
+import numpy as np
+
+from noisymagic.noise import Noise, as_noise
+from noisymagic.program.limits import MAX_SHOTS, check_limit
+
+METHODS = ("auto", "exact", "low_rank")
+RECIPES = ("tight", "paper")
+
+_SEED_BITS = 63
 
 
 @dataclass(frozen=True)
 class Options:
-    """Raises on construction if a value is out of range."""
+    """Raises on construction if a value is out of range.
+
+    An executor belongs to its process, so a pickled copy has none and samples on threads.
+    """
 
     magic_noise: float | Noise = 0.0
     delta: float = 0.01
@@ -21,3 +37,89 @@ class Options:
     progress: bool | None = None
     max_seconds: float = 3600
     max_memory_mb: float | None = None
+
+    def __post_init__(self) -> None:
+        as_noise(self.magic_noise)
+        self._check_number("delta", "a number in [0, 1)", lambda delta: 0 <= delta < 1)
+        _check_choice("method", self.method, METHODS)
+        _check_choice("recipe", self.recipe, RECIPES)
+        if self.threads is not None:
+            threads = _check_integer("threads", self.threads, 1, "a positive integer or None")
+            object.__setattr__(self, "threads", threads)
+        _check_executor(self.executor)
+        if not isinstance(self.progress, bool | np.bool_ | None):
+            raise TypeError(f"progress must be True, False or None, got {self.progress!r}.")
+        self._check_number("max_seconds", "a positive number (inf for no limit)", lambda s: s > 0)
+        if self.max_memory_mb is not None:
+            self._check_number("max_memory_mb", "a positive number or None", lambda mb: mb > 0)
+
+    @property
+    def noise(self) -> Noise:
+        return as_noise(self.magic_noise)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"executor": None}
+
+    def __copy__(self) -> Options:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Options:
+        return self
+
+    def _check_number(self, name: str, accepted: str, holds: Callable[[float], bool]) -> None:
+        value = getattr(self, name)
+        message = f"{name} must be {accepted}, got {value!r}."
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(message)
+        if not holds(float(value)):
+            raise ValueError(message)
+        object.__setattr__(self, name, float(value))
+
+
+def check_shots(shots: Any, name: str = "shots") -> int:
+    """Return `shots` as a plain int, or raise if it is negative or above the limit."""
+    count = _check_integer(name, shots, 0, "a non-negative integer")
+    check_limit(name, count, MAX_SHOTS)
+    return count
+
+
+def resolve_seed(seed: Any) -> int:
+    """Return a seed in [0, 2^63): fresh for None, and a hash of any integer that is larger."""
+    if seed is None:
+        return secrets.randbits(_SEED_BITS)
+    value = _check_integer("A seed", seed, 0, "a non-negative integer or None")
+    if value >> _SEED_BITS:
+        return int(np.random.SeedSequence(value).generate_state(1, np.uint64)[0]) >> 1
+    return value
+
+
+def is_dask_client(executor: Any) -> bool:
+    # Whoever holds a client has imported Dask already, and nobody else should pay for it.
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(executor, distributed.Client)
+
+
+def _check_integer(name: str, value: Any, least: int, accepted: str) -> int:
+    message = f"{name} must be {accepted}, got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(message)
+    if int(value) < least:
+        raise ValueError(message)
+    return int(value)
+
+
+def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.")
+
+
+def _check_executor(executor: Any) -> None:
+    if executor is None or isinstance(executor, Executor):
+        return
+    if not is_dask_client(executor):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor, a dask.distributed.Client or None, "
+            f"got {executor!r}."
+        )
+    if executor.asynchronous:
+        raise ValueError(f"executor must be a Client with asynchronous=False, got {executor!r}.")
