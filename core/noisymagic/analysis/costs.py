@@ -1,11 +1,15 @@
-"""The paper's cost formulas. Ranks are base-2 logarithms, so nothing overflows."""
+"""The paper's cost formulas, and ours. Ranks are base-2 logarithms, so nothing overflows."""
 
 from __future__ import annotations
 
 import math
 
-from noisymagic.analysis.cases import find_case, magic_at
+import numpy as np
+
+from noisymagic.analysis.cases import Magic, find_case, magic_at
+from noisymagic.magic.budget import MagicSites, allocate
 from noisymagic.magic.checks import check_count
+from noisymagic.magic.doubling import MAX_DEPTH
 from noisymagic.magic.truncation import binomial_stretch, chernoff_cutoff
 from noisymagic.noise import check_probability
 
@@ -35,10 +39,33 @@ def m0(case: str, p: float, delta2: float) -> float:
 
 def log2_worst_rank(case: str, t: int, p: float, delta: float = 0.01) -> float:
     """Return log2 of the paper's worst-case rank, min(2^k, 16 nu^(-2k) / delta^2)."""
-    k = cutoff(case, t, p, delta)
+    return log2_paper_terms(magic_at(case, p), t, delta)
+
+
+def log2_tight_rank(case: str, t: int, p: float, delta: float = 0.01) -> float:
+    """Return log2 of the worst-case rank that the "tight" recipe spends on the same task.
+
+    It is infinite from 2^62 terms on, where the sampler ends. A real circuit may need far fewer.
+    """
+    return log2_tight_terms(magic_at(case, p, "tight"), t, delta)
+
+
+def log2_paper_terms(magic: Magic, t: int, delta: float) -> float:
+    k = chernoff_cutoff(t, magic.rate, check_probability("delta", delta) / 2)
     if delta == 0:
         return float(k)
-    return min(float(k), 4 + k * math.log2(magic_at(case, p).extent) - 2 * math.log2(delta))
+    return min(float(k), 4 + k * math.log2(magic.extent) - 2 * math.log2(delta))
+
+
+def log2_tight_terms(magic: Magic, t: int, delta: float) -> float:
+    t, delta = check_count("t", t), check_probability("delta", delta)
+    if magic.rate == 0:
+        return 0.0
+    if t * magic.rate * math.log2(magic.extent) > MAX_DEPTH + 1:  # No rank is below the extent.
+        return math.inf
+    sites = MagicSites(np.full(t, magic.rate), np.full(t, magic.extent), subspace=True)
+    depth = allocate(sites, delta, "tight").log2_rank
+    return float(depth) if depth < MAX_DEPTH else math.inf
 
 
 def total_error(case: str, t: int, p: float, delta1: float, delta2: float) -> float:

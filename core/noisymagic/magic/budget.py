@@ -35,6 +35,8 @@ def subspace_infidelity(sites: int, pivots: Array, extent: float) -> float:
     `extent` is nu^-2 of one site. 1/F is the sum of (extent - 1)^|w| over the words w of the dual
     code, whose mean has the closed form below; Jensen's inequality then bounds the mean of F.
     """
+    if sites * math.log2(extent) > len(pivots) + 54:  # F <= 2^depth / xi is below rounding.
+        return 1.0
     is_pivot = np.zeros(sites, bool)
     is_pivot[pivots] = True
     free = np.flatnonzero(~is_pivot)
@@ -94,21 +96,26 @@ class Budget:
         return float(total)
 
 
+def truncate(rates: Array, delta: float, recipe: str) -> tuple[int, float, Array]:
+    """Return the cut-off, the probability above it, and the distribution of m that is left."""
+    distribution = magic_count_distribution(rates)
+    tails = np.append(np.cumsum(distribution[:0:-1])[::-1], 0.0)
+    cutoff = len(rates)
+    if delta > 0 and cutoff and recipe == "paper":
+        cutoff = chernoff_cutoff(cutoff, float(rates.mean()), delta / 2)
+    elif delta > 0:
+        cutoff = int(np.argmax(tails <= _TAIL_SHARE * delta))
+    cutoff = max(cutoff, int((rates >= 1).sum()))
+    tail = float(tails[cutoff])
+    return cutoff, tail, distribution[: cutoff + 1] / (1 - tail)
+
+
 def allocate(sites: MagicSites, delta: float, recipe: str, pivots: Pivots = top_pivots) -> Budget:
     """Meet `delta` with few terms, or the way the paper does.
 
     `pivots(m, depth)` says where the engine puts the pivots of its subspaces.
     """
-    distribution = magic_count_distribution(sites.rates)
-    tails = np.append(np.cumsum(distribution[:0:-1])[::-1], 0.0)
-    cutoff = len(sites.rates)
-    if delta > 0 and cutoff and recipe == "paper":
-        cutoff = chernoff_cutoff(cutoff, float(sites.rates.mean()), delta / 2)
-    elif delta > 0:
-        cutoff = int(np.argmax(tails <= _TAIL_SHARE * delta))
-    cutoff = max(cutoff, int((sites.rates >= 1).sum()))
-    tail = float(tails[cutoff])
-    probabilities = distribution[: cutoff + 1] / (1 - tail)
+    cutoff, tail, probabilities = truncate(sites.rates, delta, recipe)
     log_extents = sites.log_extents()[: cutoff + 1]
     widest = float(sites.extents.max(initial=1.0))
 
@@ -122,14 +129,14 @@ def allocate(sites: MagicSites, delta: float, recipe: str, pivots: Pivots = top_
     if delta == 0:
         depths = deepest.astype(float)
     elif recipe == "paper":
-        depths = np.minimum(_paper_depths(log_extents, delta**2 / 4, sites.subspace), deepest)
+        depths = np.minimum(_paper_depths(log_extents, delta, sites.subspace), deepest)
     else:
         allowed = (delta - tail) * _SAFETY
         depths = _tight_depths(probabilities, log_extents, deepest, infidelity, allowed)
     errors = _errors(depths, probabilities, infidelity)
     if recipe == "paper":  # Lemma 2's search certifies delta^2 / 4, whichever subspace it finds.
         errors = np.where(errors > 0, np.maximum(errors, delta**2 / 4), 0.0)
-    bound = tail + float(probabilities @ errors)
+    bound = min(1.0, tail + float(probabilities @ errors))
     truncates = cutoff < len(sites.rates)
     return Budget(cutoff, truncates, probabilities, log_extents, depths, bound, bound <= delta)
 
@@ -143,9 +150,10 @@ def _errors(depths: Array, probabilities: Array, infidelity: Callable[[int, int]
     return errors
 
 
-def _paper_depths(log_extents: Array, delta2: float, subspace: bool) -> Array:
+def _paper_depths(log_extents: Array, delta: float, subspace: bool) -> Array:
     """Lemma 2's depth, 2 <= 2^l delta2 / xi <= 4; all 2^m terms up to m0, where they are fewer."""
-    depths = np.floor(2 + (log_extents - math.log(delta2)) / math.log(2))
+    log2_delta2 = 2 * math.log2(delta) - 2  # delta^2 / 4 itself could underflow.
+    depths = np.floor(2 + log_extents / math.log(2) - log2_delta2)
     return np.minimum(depths, np.arange(len(depths))) if subspace else depths
 
 
@@ -162,7 +170,7 @@ def _tight_depths(
     trajectories get more of delta. None gets less depth than makes F about a half.
     """
     likely = np.flatnonzero(probabilities > 1e-6 * allowed / len(probabilities))
-    allowed -= probabilities.sum() - probabilities[likely].sum()
+    allowed -= np.delete(probabilities, likely).sum()
     bits = log_extents / math.log(2)
     table: dict[tuple[int, int], float] = {}
 
