@@ -85,7 +85,8 @@ class _Flight:
         """Wait for a task to end, or for `wake`."""
         future = self._landed.get(timeout=timeout)
         if future is not None:
-            self._collector.add(self.firsts.pop(future), future.result())
+            self._collector.add(self.firsts[future], future.result())
+            del self.firsts[future]  # Only now, so that a task that failed is cleared away too.
 
     def recall(self) -> None:
         """Stop the tasks, and keep the shots that come back in time."""
