@@ -104,7 +104,7 @@ def truncate(rates: Array, delta: float, recipe: str) -> tuple[int, float, Array
     if delta > 0 and cutoff and recipe == "paper":
         cutoff = chernoff_cutoff(cutoff, float(rates.mean()), delta / 2)
     elif delta > 0:
-        cutoff = int(np.argmax(tails <= _TAIL_SHARE * delta))
+        cutoff = int(np.argmax(tails <= (_SAFETY if only_truncate else _TAIL_SHARE) * delta))
     cutoff = max(cutoff, int((rates >= 1).sum()))
     tail = float(tails[cutoff])
     return cutoff, tail, distribution[: cutoff + 1] / (1 - tail)
@@ -126,7 +126,7 @@ def allocate(sites: MagicSites, delta: float, recipe: str, pivots: Pivots = top_
 
     counts = np.arange(cutoff + 1)
     deepest = np.minimum(counts if sites.subspace else counts * MAX_DEPTH, MAX_DEPTH)
-    if delta == 0:
+    if delta == 0 or only_truncate:
         depths = deepest.astype(float)
     elif recipe == "paper":
         depths = np.minimum(_paper_depths(log_extents, delta, sites.subspace), deepest)

@@ -31,9 +31,14 @@ class GaussianSplit:
     bridge: Array
 
     @property
+    def overlap(self) -> float:
+        """The overlap of the two sides, 2 nu^2 - 1."""
+        return float(self.sides[0] @ self.sides[1])
+
+    @property
     def nu(self) -> float:
-        """The state's overlap with either side. The sides' own overlap is 2 nu^2 - 1."""
-        return math.sqrt((1 + float(self.sides[0] @ self.sides[1])) / 2)
+        """The state's overlap with either side."""
+        return math.sqrt((1 + self.overlap) / 2)
 
     @property
     def state(self) -> Array:
@@ -51,7 +56,7 @@ class FermionEnsemble:
     @property
     def extent(self) -> float:
         """nu^-2: the factor by which each magic member multiplies the cost of sampling."""
-        return min(2.0, max(1.0, self.splits[0].nu ** -2))
+        return min(2.0, max(1.0, 2 / (1 + self.splits[0].overlap)))
 
     def density_matrix(self) -> Array:
         states = np.array([split.state for split in self.splits])
