@@ -1,11 +1,85 @@
-"""The ways to sample a qubit program."""
+"""The ways to sample a qubit program, from the ones that are quickest to price."""
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+
+from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.ops import Program
+from noisymagic.qubits.adaptive_route import AdaptiveRoute
+from noisymagic.qubits.grouped_route import GroupedRoute, TooWide
+from noisymagic.qubits.low_rank_route import LowRankRoute
+from noisymagic.qubits.lowering import Lowered, lower
+from noisymagic.qubits.schedule import reschedule
+from noisymagic.qubits.signs import SignMap, sign_map
+from noisymagic.qubits.site_graph import site_graph
+from noisymagic.qubits.stepwise_route import StepwiseRoute
+from noisymagic.qubits.walsh import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Request, Route
+
+# An exact route is good enough to end the search if it takes this long in all, or for each shot.
+_QUICK_SECONDS = 0.03
+_QUICK_SHOT_SECONDS = 0.6e-6
 
 
 def qubit_routes(program: Program, request: Request) -> list[Route]:
     """Return the routes that `request.method` allows and that meet `request.delta`."""
-    raise NotImplementedError
+    if request.method == "low_rank" and program.loops:
+        raise UnsupportedOperationError(
+            'A loop with no bound needs the exact engine: use method="auto" or "exact".'
+        )
+    routes: list[Route] = []
+    quick = max(_QUICK_SECONDS, _QUICK_SHOT_SECONDS * request.shots)
+    for route in _candidates(program, request):
+        estimate = route.estimate
+        routes.append(route)
+        fits = estimate.memory_bytes <= request.max_memory_bytes / 2
+        if estimate.error_bound == 0 and estimate.seconds <= quick and fits:
+            break
+    return routes
+
+
+def _candidates(program: Program, request: Request) -> Iterator[Route]:
+    tight, exact = request.recipe == "tight", request.method != "low_rank"
+    lowered = lower(program, merge=tight)
+    signs = sign_map(lowered)
+    noiseless = not program.noisy  # Then the paper's ensemble is the flipped one.
+    if exact and signs and (tight or noiseless):
+        yield from _grouped(signs, request)
+    if exact:
+        lazy = reschedule(lowered)
+        yield StepwiseRoute(lazy, request, thin=True)
+        if tight and not noiseless:
+            yield StepwiseRoute(lazy, request, thin=False)
+    if exact and tight:
+        # Merging and reordering can tear apart the rotations of a Toffoli on classical bits.
+        plain = lower(program, merge=False)
+        if noiseless:
+            yield from _grouped(sign_map(plain, reorder=False), request)
+        yield StepwiseRoute(plain, request, thin=False)
+    yield from _on_ancillas(lowered, signs, request)
+
+
+def _grouped(signs: SignMap | None, request: Request) -> Iterator[Route]:
+    with contextlib.suppress(TooWide):
+        if signs:
+            yield GroupedRoute(signs, request)
+
+
+def _on_ancillas(lowered: Lowered, signs: SignMap | None, request: Request) -> Iterator[Route]:
+    sites = site_graph(signs) if signs else None
+    if sites and request.method != "low_rank" and request.recipe == "tight":
+        basis = surviving_stabilizers(sites)
+        if len(basis) <= MAX_DIMENSION:
+            yield WalshRoute(sites, basis, request)
+    if request.method == "exact" or lowered.program.loops:
+        return
+    route = LowRankRoute(sites, request) if sites else AdaptiveRoute(reschedule(lowered), request)
+    if request.delta > 0 or route.estimate.error_bound == 0:
+        yield route
+    elif request.method == "low_rank":
+        raise ValueError(
+            'With delta=0, method="low_rank" needs every angle to be a multiple of pi/4, and at '
+            'most 62 of them magic. Use method="auto" or a delta above 0.'
+        )

@@ -1,0 +1,32 @@
+"""The cost model's constants, in seconds on one core.
+
+They are fixed, so that a seed picks the same route and draws the same shots everywhere.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from noisymagic.kernels.jit import Array
+
+CHUNK_SECONDS = 0.01  # long enough to hide the cost of starting a chunk
+_CACHED_WIDTH = 20  # wider registers run at the speed of main memory
+
+
+def chunk_for(seconds_per_shot: float, shots: int) -> int:
+    """Return a chunk length that is worth starting, and leaves chunks for other threads."""
+    by_time = CHUNK_SECONDS / max(seconds_per_shot, 1e-9)
+    return max(1, int(min(by_time, max(shots / 16, by_time / 10))))
+
+
+def dense_step_seconds(widths: Array) -> Array:
+    """Return the cost of one pass over registers of these widths."""
+    return 25e-9 + np.exp2(widths) * np.where(widths > _CACHED_WIDTH, 0.8e-9, 0.35e-9)
+
+
+def frame_update_seconds(qubits: int, words: int) -> float:
+    return 30e-9 + qubits * (0.4e-9 + 0.45e-9 * words)
+
+
+def frame_bytes(qubits: int, words: int) -> float:
+    return 16.0 * qubits * (2 * words + 1)

@@ -1,0 +1,77 @@
+"""What doubling rejection costs on qubits, in seconds on one core and in bytes."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from noisymagic.kernels.jit import Array
+from noisymagic.magic.budget import Budget
+from noisymagic.qubits.amplitudes import staircase_pivots
+from noisymagic.qubits.costs import chunk_for
+from noisymagic.qubits.sliced import LANE_LEVELS, state_words
+from noisymagic.route import Estimate
+
+
+def term_seconds(sites: float, words: float) -> float:
+    """Summing out half of the sites, one at a time."""
+    return 25e-9 + sites / 2 * (8e-9 + words * (2e-9 + 0.05e-9 * sites))
+
+
+def batch_seconds(sites: float) -> float:
+    return 150e-9 + sites * (20e-9 + sites * (2.5e-9 + 0.1e-9 * sites))
+
+
+@functools.cache
+def first_batched(max_sites: int) -> Array:
+    """Return, for each number of sites, the level from which a batch is the cheaper way."""
+    return np.array([_first_batched(sites) for sites in range(max_sites + 1)])
+
+
+def _first_batched(sites: int) -> int:
+    ratio = batch_seconds(sites) / term_seconds(sites, math.ceil(sites / 64))
+    return min(LANE_LEVELS, max(0, round(math.log2(ratio)) - 1))
+
+
+def shot_seconds(budget: Budget, subspace: bool, proposal_seconds: float | None) -> float:
+    """Return the mean cost of a shot's attempts. A proposal is about three terms by default."""
+
+    def cost(sites: int, depth: int) -> float:
+        extent = math.exp(min(600, budget.log_extents[sites]))
+        term, batch = term_seconds(sites, math.ceil(sites / 64)), batch_seconds(sites)
+        forks = staircase_pivots(sites, depth)[LANE_LEVELS:].tolist() if subspace else []
+        seconds = extent * (3 * term if proposal_seconds is None else proposal_seconds)
+        switch, redone = _first_batched(sites), 0.0
+        for level in range(depth):
+            visits = 1 + (extent - 1) / 2**level
+            if level < switch:
+                seconds += visits * term * 2**level
+            elif level == switch or level >= LANE_LEVELS:
+                seconds += visits * (batch + redone)
+            if level >= LANE_LEVELS:  # A new fork repeats all the work below it.
+                below = batch_seconds(forks[level - LANE_LEVELS] + 1) if subspace else batch
+                redone = 2 * redone + below
+        return seconds
+
+    return budget.mean(cost) if budget.reachable else math.inf
+
+
+def estimate(
+    route: str, budget: Budget, seconds: float, memory_bytes: float, shots: int
+) -> Estimate:
+    """Describe a low-rank route whose shots take `seconds` each."""
+    saved_states = 1 + max(0, budget.log2_rank - LANE_LEVELS)
+    return Estimate(
+        engine="low_rank",
+        route=route,
+        error_bound=budget.error_bound,
+        seconds=seconds * shots,
+        memory_bytes=memory_bytes + 8.0 * state_words(budget.cutoff) * saved_states,
+        chunk_shots=chunk_for(seconds, shots),
+        expected_magic=budget.expected_magic,
+        worst_magic=budget.cutoff,
+        cutoff=budget.cutoff if budget.truncates else None,
+        log2_rank=budget.log2_rank,
+    )

@@ -1,0 +1,129 @@
+"""Drawing a shot's sign flips from precomputed rows, and reading its outputs from them."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisymagic.kernels.bits import copy_into, get_bit, lowest_bit, xor_bit, xor_into
+from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.kernels.streams import random_word, uniform
+from noisymagic.program.machine import draw_branch, draw_reading
+from noisymagic.program.ops import Channels, Classical
+
+_CERTAIN_HAZARD = 40.0  # exp(-40) is below the resolution of `uniform`
+
+
+class Faults(NamedTuple):
+    """Independent faults. Each has one row, or one for each generator of its channel."""
+
+    chances: Array
+    channels: Array  # -1 for a fault with one row
+    starts: Array
+    rows: Array
+
+
+class Readout(NamedTuple):
+    """The first words of a shot's flips are its visible bits, the outputs first."""
+
+    words: int
+    output_bytes: int
+    misreads: Array  # the fields of each MISREAD that is applied at the end
+    tables: Classical  # with columns in the place of memory bits
+
+
+class Sources(NamedTuple):
+    base: Array
+    coins: Array  # [group, four coins, word]: the XOR of the rows of the coins that show 1
+    hazards: Array  # -log of the chance that no fault up to this one occurs
+    faults: Faults
+    channels: Channels
+
+
+def gather_sources(base: Array, coins: Array, faults: Faults, channels: Channels) -> Sources:
+    """Combine a fixed row, rows that flip with probability 1/2, and faults."""
+    coins = coins[coins.any(axis=1)]
+    groups = np.zeros((-(-len(coins) // 4), 4, len(base)), np.int64)
+    groups.reshape(-1, len(base))[: len(coins)] = coins
+    tables = np.zeros((len(groups), 1, len(base)), np.int64)
+    for coin in range(4):
+        tables = np.concatenate([tables, tables ^ groups[:, coin, None]], axis=1)
+    if len(faults.starts):
+        felt = np.logical_or.reduceat(faults.rows.any(axis=1), faults.starts)
+        faults = Faults(
+            faults.chances[felt], faults.channels[felt], faults.starts[felt], faults.rows
+        )
+    with np.errstate(divide="ignore"):
+        hazards = np.minimum(-np.log1p(-faults.chances), _CERTAIN_HAZARD)
+    return Sources(base, tables, np.cumsum(hazards), faults, channels)
+
+
+def draw_seconds(sources: Sources, readout: Readout) -> float:
+    """Predict the cost of `draw_flips` and `read_out` for one shot."""
+    row = 2e-9 + 0.4e-9 * len(sources.base)
+    faults = (sources.faults.chances.sum() + bool(len(sources.hazards)) / 2) * (30e-9 + 2 * row)
+    outputs = 0.5e-9 * readout.output_bytes + 10e-9 * len(readout.misreads)
+    return float(row * (1 + len(sources.coins)) + faults + outputs)
+
+
+@inlined
+def draw_flips(sources: Sources, flips: Array, stream: Array) -> None:
+    copy_into(flips, sources.base)
+    tosses = 0
+    for group in range(len(sources.coins)):
+        tosses = tosses >> 4 if group & 15 else random_word(stream)
+        xor_into(flips, sources.coins[group, tosses & 15])
+    # The faults that occur are the ones hit by a Poisson process along the hazards.
+    hazards, faults = sources.hazards, sources.faults
+    following, reached = 0, 0.0
+    while following < len(hazards):
+        reached -= math.log(1 - uniform(stream))
+        if reached >= hazards[len(hazards) - 1]:
+            break
+        fault = _first_above(hazards, following, reached)
+        channel = faults.channels[fault]
+        errors = 1 if channel < 0 else draw_branch(sources.channels, channel, stream)
+        while errors:
+            xor_into(flips, faults.rows[faults.starts[fault] + lowest_bit(errors)])
+            errors &= errors - 1
+        following, reached = fault + 1, hazards[fault]
+
+
+@inlined
+def _first_above(rising: Array, low: int, value: float) -> int:
+    span = len(rising) - low
+    while span > 1:
+        half = span >> 1
+        low += half * (rising[low + half - 1] <= value)
+        span -= half
+    return low
+
+
+@kernel
+def draw_all_flips(sources: Sources, flips: Array, stream: Array) -> None:
+    for shot in range(len(flips)):
+        draw_flips(sources, flips[shot], stream)
+
+
+@kernel
+def read_out(readout: Readout, flips: Array, packed: Array, stream: Array) -> None:
+    """Apply the last readout errors to each shot's flips, and pack its outputs."""
+    for shot in range(len(packed)):
+        visible = flips[shot]
+        for index in range(len(readout.misreads)):
+            _misread(readout.tables, readout.misreads[index], visible, stream)
+        for byte in range(readout.output_bytes):
+            packed[shot, byte] = visible[byte >> 3] >> (8 * (byte & 7))
+
+
+@inlined
+def _misread(tables: Classical, fields: Array, visible: Array, stream: Array) -> None:
+    start, confusion, width = fields[0], fields[1], fields[2]
+    value = 0
+    for place in range(width):
+        value |= get_bit(visible, tables.bit_lists[start + place]) << place
+    errors = value ^ draw_reading(tables, confusion, width, value, stream)
+    for place in range(width):
+        xor_bit(visible, tables.bit_lists[start + place], errors >> place & 1)

@@ -1,0 +1,192 @@
+"""Compiling, pricing and running the low-rank engine on a site graph."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cached_property
+
+import numpy as np
+
+from noisymagic.kernels.bits import pack_rows, unpack_rows, words_for
+from noisymagic.kernels.jit import Array
+from noisymagic.kernels.matrices import row_reduce
+from noisymagic.kernels.stopping import new_flag
+from noisymagic.kernels.streams import new_stream
+from noisymagic.magic.budget import Budget, MagicSites, allocate
+from noisymagic.magic.certified import CertifiedSubspaces
+from noisymagic.magic.doubling import new_terms
+from noisymagic.qubits import doubling_costs
+from noisymagic.qubits.amplitudes import new_amplitudes, staircase_pivots
+from noisymagic.qubits.flips import gather_sources, read_out
+from noisymagic.qubits.graph import new_constraints, new_graph
+from noisymagic.qubits.low_rank import Problem, Trajectory, Workspace, run_shots
+from noisymagic.qubits.site_graph import SiteGraph
+from noisymagic.qubits.sites import Members, side_weights, thinned
+from noisymagic.route import Request, Samples
+
+_ROUND_ATTEMPTS = 2048
+_ALL_ROUNDS = (0, -1, _ROUND_ATTEMPTS)
+_POLL_SECONDS = 0.1
+
+
+class LowRankRoute:
+    def __init__(self, sites: SiteGraph, request: Request, budget: Budget | None = None) -> None:
+        self._sites, self._request = sites, request
+        # An idle site may as well not turn at all.
+        angles = np.where(sites.idle, 0.0, sites.angles)
+        self._members: Members = thinned(angles, np.where(sites.idle, 1.0, sites.radii))
+        self._magic: MagicSites = self._members.magic_sites()
+        self._budget = budget or allocate(
+            self._magic, request.delta, request.recipe, staircase_pivots
+        )
+        words = 2 * words_for(sites.size)
+        fixed = doubling_costs.term_seconds(sites.size, words) * (
+            1 - self._budget.expected_magic / (sites.size + 1)
+        )
+        seconds = (
+            0.5e-6
+            + sites.size * 15e-9
+            + self._budget.expected_magic**2 * 1e-9
+            + fixed
+            + len(sites.coins) * 2e-9
+            + doubling_costs.shot_seconds(self._budget, self._magic.subspace, None)
+        )
+        route = "subspace" if self._magic.subspace else "independent"
+        self.estimate = doubling_costs.estimate(
+            route, self._budget, seconds, 16.0 * words * sites.size, request.shots
+        )
+        long_shots = seconds > 20 * _ROUND_ATTEMPTS * doubling_costs.term_seconds(64, 1)
+        #: Threads would sit idle while the slowest of a few long shots ends.
+        self.prefers_together = long_shots and request.shots < 64
+
+    def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
+        flips = np.zeros((count, len(self._sites.base)), np.int64)
+        done = self._run(self._workspace(), seed, first, _ALL_ROUNDS, flips, stop)
+        return self._finish(flips[:done], seed, first)
+
+    def sample_together(
+        self, seed: int, first: int, count: int, stop: Array, pool: ThreadPoolExecutor, threads: int
+    ) -> Samples:
+        if not self.prefers_together:
+            return self.sample(seed, first, count, stop)
+        flips = np.zeros((count, len(self._sites.base)), np.int64)
+        for shot in range(count):
+            found = self._share_rounds(seed, first + shot, stop, pool, threads)
+            if found is None:
+                return self._finish(flips[:shot], seed, first)
+            flips[shot] = found
+        return self._finish(flips, seed, first)
+
+    def _share_rounds(
+        self, seed: int, shot: int, stop: Array, pool: ThreadPoolExecutor, threads: int
+    ) -> Array | None:
+        """Run one shot's rounds side by side, and take the earliest success. None if stopped."""
+        over, turns = new_flag(), itertools.count()
+        spaces = deque(self._workspace() for _ in range(threads))
+
+        def play(turn: int) -> Array | None:
+            space, flips = spaces.pop(), np.zeros((1, len(self._sites.base)), np.int64)
+            done = self._run(space, seed, shot, (turn, turn + 1, _ROUND_ATTEMPTS), flips, over)
+            spaces.append(space)
+            return flips[0] if done else None
+
+        running: deque[Future[Array | None]] = deque()
+        try:
+            while not stop[0]:
+                running += [
+                    pool.submit(play, next(turns)) for _ in range(2 * threads - len(running))
+                ]
+                if wait([running[0]], _POLL_SECONDS).done:
+                    found = running.popleft().result()
+                    if found is not None:
+                        return found
+            return None
+        finally:
+            over[0] = 1
+            wait(running)
+
+    def _run(
+        self,
+        space: Workspace,
+        seed: int,
+        first: int,
+        rounds: tuple[int, int, int],
+        flips: Array,
+        stop: Array,
+    ) -> int:
+        (problem, subspaces), done = self._compiled, 0
+        while not stop[0]:
+            more, wanted = run_shots(problem, space, seed, first + done, rounds, flips[done:], stop)
+            done += more
+            if wanted < 0:
+                break
+            subspaces.search(wanted, stop)
+        return done
+
+    def _finish(self, flips: Array, seed: int, first: int) -> Samples:
+        readout = self._sites.signs.readout
+        packed = np.empty((len(flips), readout.output_bytes), np.uint8)
+        read_out(readout, flips, packed, new_stream(seed, first, 1))
+        return Samples(packed)
+
+    @cached_property
+    def _compiled(self) -> tuple[Problem, CertifiedSubspaces]:
+        sites, request = self._sites, self._request
+        visible, site_words = sites.signs.readout.words, (sites.size + 63) // 64
+        # Coins that leave the graph alone are independent of the rest, and are simply tossed.
+        coins = sites.coins.copy()
+        tied = len(row_reduce(coins, 64 * visible, 64 * visible + sites.size))
+        graph = new_graph(sites.size, site_words + words_for(tied))
+        graph.edges[:site_words] = sites.graph.edges[:site_words]
+        graph.masks[:, :site_words] = sites.graph.masks[:, :site_words]
+        on_sites = unpack_rows(coins[:tied, visible:], sites.size)
+        graph.edges[site_words:, : sites.size] = pack_rows(on_sites.T).T
+
+        # Z on the ancilla reverses an angle, and X takes it from pi.
+        angles = self._members.angles
+        reverse = angles > math.pi * (1 + 1e-12)
+        angles = np.where(reverse, 2 * math.pi - angles, angles)
+        reflect = angles > math.pi / 2 * (1 + 1e-12)
+        angles = np.where(reflect, math.pi - angles, angles)
+        effects = reverse[..., None] * sites.z_effects[:, None]
+        effects ^= reflect[..., None] * sites.x_effects[:, None]
+        below, above = side_weights(angles[:, 0])
+        subspaces = CertifiedSubspaces(
+            self._magic, self._budget, request.delta, request.recipe, staircase_pivots
+        )
+        channels = sites.signs.lowered.program.channels
+        problem = Problem(
+            graph,
+            gather_sources(sites.base, coins[tied:], sites.faults, channels),
+            np.ascontiguousarray(coins[:tied, :visible]),
+            self._members.ensembles(self._budget.cutoff),
+            np.ascontiguousarray(effects),
+            (angles > math.pi / 4).astype(np.int64),
+            above / (below + above),
+            subspaces.tables,
+        )
+        return problem, subspaces
+
+    def _workspace(self) -> Workspace:
+        problem, size, most = self._compiled[0], self._sites.size, self._budget.cutoff
+        coin_words = words_for(len(problem.coin_rows))
+        trajectory = Trajectory(
+            new_amplitudes(
+                most, self._budget.log2_rank, coin_words, doubling_costs.first_batched(most)
+            ),
+            np.zeros(words_for(most) + coin_words, np.int64),
+            np.zeros(coin_words, np.int64),
+            new_constraints(size, coin_words),
+            np.zeros(1, np.int64),
+        )
+        return Workspace(
+            trajectory,
+            new_terms(self._magic.subspace, most),
+            new_graph(size, len(problem.graph.edges)),
+            np.zeros(size, np.uint8),
+            np.zeros(most, np.int64),
+            new_stream(),
+        )
