@@ -96,7 +96,9 @@ class Budget:
         return float(total)
 
 
-def truncate(rates: Array, delta: float, recipe: str) -> tuple[int, float, Array]:
+def truncate(
+    rates: Array, delta: float, recipe: str, share: float = _TAIL_SHARE
+) -> tuple[int, float, Array]:
     """Return the cut-off, the probability above it, and the distribution of m that is left."""
     distribution = magic_count_distribution(rates)
     tails = np.append(np.cumsum(distribution[:0:-1])[::-1], 0.0)
@@ -104,7 +106,7 @@ def truncate(rates: Array, delta: float, recipe: str) -> tuple[int, float, Array
     if delta > 0 and cutoff and recipe == "paper":
         cutoff = chernoff_cutoff(cutoff, float(rates.mean()), delta / 2)
     elif delta > 0:
-        cutoff = int(np.argmax(tails <= (_SAFETY if only_truncate else _TAIL_SHARE) * delta))
+        cutoff = int(np.argmax(tails <= share * delta))
     cutoff = max(cutoff, int((rates >= 1).sum()))
     tail = float(tails[cutoff])
     return cutoff, tail, distribution[: cutoff + 1] / (1 - tail)
@@ -115,7 +117,10 @@ def allocate(sites: MagicSites, delta: float, recipe: str, pivots: Pivots = top_
 
     `pivots(m, depth)` says where the engine puts the pivots of its subspaces.
     """
-    cutoff, tail, probabilities = truncate(sites.rates, delta, recipe)
+    # Where the two sides are orthogonal, one level less halves F: only truncation is worth delta.
+    only_truncate = recipe != "paper" and sites.subspace and bool((sites.extents >= 2).all())
+    share = _SAFETY if only_truncate else _TAIL_SHARE
+    cutoff, tail, probabilities = truncate(sites.rates, delta, recipe, share)
     log_extents = sites.log_extents()[: cutoff + 1]
     widest = float(sites.extents.max(initial=1.0))
 
