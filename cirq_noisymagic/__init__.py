@@ -1,0 +1,14 @@
+"""Sample Cirq circuits whose magic states are noisy."""
+
+from cirq_noisymagic.gadgets import gadgetize
+from cirq_noisymagic.gates import JSON_RESOLVERS, FermionMagicState, InjectedT, MagicState
+from cirq_noisymagic.sampler import NoisyMagicSampler
+
+__all__ = [
+    "JSON_RESOLVERS",
+    "FermionMagicState",
+    "InjectedT",
+    "MagicState",
+    "NoisyMagicSampler",
+    "gadgetize",
+]

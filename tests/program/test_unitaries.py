@@ -23,9 +23,9 @@ def product(rotations, width):
     return reduce(lambda total, step: rotation(*step) @ total, rotations, np.eye(2**width))
 
 
-def census(matrix):
+def census(matrix, **options):
     """Check the rotations against the matrix, and count (injections, ideal rotations)."""
-    rotations = as_rotations(matrix)
+    rotations = as_rotations(matrix, **options)
     rest = product(rotations, len(matrix).bit_length() - 1) @ np.conj(matrix).T
     np.testing.assert_allclose(rest, rest[0, 0] * np.eye(len(matrix)), atol=1e-11)
     eighths = [angle / (PI / 4) for _, angle in rotations]
@@ -65,6 +65,15 @@ def test_cliffords_around_rotations_add_no_magic(middle, expected):
     cliffords = list(one_qubit_cliffords())
     for left, right in itertools.product(cliffords, cliffords[::5]):
         assert census(1j**0.3 * left @ product(middle, 1) @ right) == expected
+
+
+def test_a_tilted_axis_is_not_two_injections():
+    def tilted(angle):
+        return product([("Z", -PI / 4), ("X", angle), ("Z", PI / 4)], 1)
+
+    assert census(tilted(0.3)) == (2, 1)
+    assert census(tilted(0.3), tilted_axis=True) == (0, 3)
+    assert census(tilted(PI / 2), tilted_axis=True) == (2, 0)
 
 
 @pytest.mark.parametrize("letters", ["X", "Y", "Z", "XZ", "IY", "YIZ", "ZZZZ"])

@@ -35,12 +35,16 @@ _PAULIS = {
 _TO_PAULI_BASIS = np.array([pauli.conj().ravel() / 2 for pauli in _PAULIS.values()])
 
 
-def as_rotations(matrix: ArrayLike) -> list[Rotation] | None:
+def as_rotations(matrix: ArrayLike, *, tilted_axis: bool = False) -> list[Rotation] | None:
     """Return (P, angle) of rotations exp(-i angle P / 2), in the order in which they act.
 
     Their product is `matrix` up to a global phase. This works for any unitary on one qubit, with
     as few non-Clifford angles as possible. On up to MAX_MATRIX_QUBITS it works for a Clifford, a
     single Pauli rotation and a diagonal matrix. For any other unitary the result is None.
+
+    Among equally short one-qubit forms, the one with the most injections wins, so that the matrix
+    of T Rx(0.3) T has two. `tilted_axis` says that the gate is instead one rotation about an axis
+    such as X + Y. Then it has injections only if it needs no ideal rotation at all.
 
     Raises:
         UnsupportedOperationError: The matrix is not finite, or not a unitary on qubits.
@@ -48,7 +52,7 @@ def as_rotations(matrix: ArrayLike) -> list[Rotation] | None:
     unitary = _nearest_unitary(qubit_matrix(matrix))
     width = len(unitary).bit_length() - 1
     if width == 1:
-        return min(map(_tidy, _euler_forms(unitary)), key=_cost)
+        return min(map(_tidy, _euler_forms(unitary)), key=lambda form: _cost(form, tilted_axis))
     if width > MAX_MATRIX_QUBITS:
         return None
     for recognise in (_single_rotation, _diagonal_rotations, _clifford_rotations):
@@ -108,9 +112,11 @@ def _tidy(rotations: Iterable[Rotation]) -> list[Rotation]:
     return tidied
 
 
-def _cost(rotations: list[Rotation]) -> tuple[int, int, int]:
+def _cost(rotations: list[Rotation], tilted_axis: bool) -> tuple[int, ...]:
     eighths = [eighth_turns(angle) for _, angle in rotations]
-    return sum(k is None or k % 2 for k in eighths), eighths.count(None), len(rotations)
+    ideal = eighths.count(None)
+    injections = sum(k % 2 for k in eighths if k is not None)
+    return ideal + injections, ideal > 0, injections if tilted_axis else ideal, len(rotations)
 
 
 def _euler_forms(unitary: Array) -> Iterator[list[Rotation]]:

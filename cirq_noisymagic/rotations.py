@@ -1,0 +1,164 @@
+"""Read a gate as Pauli rotations.
+
+This comes before Cirq's decompositions, which hold T gates that the user never wrote.
+"""
+
+from __future__ import annotations
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import cirq
+import numpy as np
+
+from cirq_noisymagic.gates import InjectedT
+from noisymagic.errors import UnsupportedOperationError
+from noisymagic.program.ops import eighth_turns
+from noisymagic.program.unitaries import (
+    MAX_MATRIX_QUBITS,
+    Rotation,
+    as_rotations,
+    pauli_coefficients,
+)
+
+
+class Turn(NamedTuple):
+    """exp(-i angle P / 2), where letter i of P, never I, acts on the gate's qubit `places[i]`."""
+
+    letters: str
+    places: tuple[int, ...]
+    angle: float
+
+
+def _controlled(letters: str) -> dict[str, float]:
+    """Expand the projector onto -1 for every letter, as in CZ, CNOT and their kin."""
+    scale = -(2.0 ** (1 - len(letters)))
+    strings = map("".join, itertools.product(*(("I", letter) for letter in letters)))
+    return {string: scale * (-1) ** (len(string) - string.count("I")) for string in strings}
+
+
+# gate**t turns by pi * t * weight about each of these commuting Paulis. Subclasses are listed by
+# name, since a user's subclass may mean something else.
+_GENERATORS: dict[type, dict[str, float]] = {
+    **{kind: {"X": 1} for kind in (cirq.XPowGate, cirq.Rx, type(cirq.X))},
+    **{kind: {"Y": 1} for kind in (cirq.YPowGate, cirq.Ry, type(cirq.Y))},
+    **{kind: {"Z": 1} for kind in (cirq.ZPowGate, cirq.Rz, type(cirq.Z))},
+    cirq.XXPowGate: {"XX": 1},
+    cirq.MSGate: {"XX": 1},
+    cirq.YYPowGate: {"YY": 1},
+    cirq.ZZPowGate: {"ZZ": 1},
+    cirq.ISwapPowGate: {"XX": -0.5, "YY": -0.5},
+    cirq.SwapPowGate: {"XX": 0.5, "YY": 0.5, "ZZ": 0.5},
+    cirq.CXPowGate: _controlled("ZX"),
+    cirq.CYPowGate: _controlled("ZY"),
+    cirq.CZPowGate: _controlled("ZZ"),
+    cirq.CCXPowGate: _controlled("ZZX"),
+    cirq.CCYPowGate: _controlled("ZZY"),
+    cirq.CCZPowGate: _controlled("ZZZ"),
+}
+_COMMON_PERIOD = 8  # of all those powers, up to a phase
+_PAULI_ROTATION_GATE: Any = getattr(cirq, "PauliRotationGate", ())  # new in Cirq 1.8
+
+
+def gate_turns(gate: cirq.Gate) -> list[Turn] | None:
+    """Return the gate's rotations in order, or None if it is a channel or must be decomposed."""
+    rotations = _closed_form(gate)
+    if rotations is None and not _is_composite(gate):
+        rotations = _from_matrix(gate)
+    if rotations is None:
+        return None
+    turns = []
+    for letters, angle in rotations:
+        places = tuple(place for place, letter in enumerate(letters) if letter != "I")
+        if not places:
+            continue
+        if not math.isfinite(angle):
+            raise UnsupportedOperationError(f"An angle must be finite, got {angle}.")
+        if eighth_turns(angle) == 4:  # Single Pauli gates are the cheapest of all operations.
+            turns += [Turn(letters[place], (place,), angle) for place in places]
+        else:
+            turns.append(Turn(letters.replace("I", ""), places, angle))
+    return turns
+
+
+def pauli_letters(string: cirq.BaseDensePauliString) -> str:
+    return "".join("IXYZ"[index] for index in string.pauli_mask)
+
+
+def _closed_form(gate: Any) -> list[Rotation] | None:
+    if generators := _GENERATORS.get(type(gate)):
+        return _power(generators, gate.exponent)
+    if isinstance(gate, InjectedT):
+        return [("Z", gate.exponent * math.pi / 4)]
+    if isinstance(gate, cirq.IdentityGate | cirq.WaitGate | cirq.GlobalPhaseGate):
+        return []
+    if isinstance(gate, cirq.BaseDensePauliString) and cirq.has_unitary(gate):
+        return [(pauli_letters(gate), math.pi)]
+    if isinstance(gate, cirq.PauliStringPhasorGate):
+        return _power({pauli_letters(gate.dense_pauli_string): 1}, gate.exponent_relative)
+    if isinstance(gate, _PAULI_ROTATION_GATE):
+        return [(pauli_letters(gate.unit_dense_pauli_string), -2 * float(gate.rads))]
+    return None
+
+
+def _power(generators: dict[str, float], exponent: Any) -> list[Rotation]:
+    exponent = float(exponent)
+    if math.isfinite(exponent):
+        exponent = math.fmod(exponent, _COMMON_PERIOD)
+    return [(letters, math.pi * exponent * weight) for letters, weight in generators.items()]
+
+
+def _is_composite(gate: cirq.Gate) -> bool:
+    """Return whether the gate's definition is what the user wrote, T gates and all."""
+    if isinstance(gate, cirq.ParallelGate) or type(gate).__name__ == "_InverseCompositeGate":
+        return True
+    return any(
+        not getattr(type(gate), method).__module__.startswith("cirq.")
+        for method in ("_decompose_", "_decompose_with_context_")
+        if hasattr(type(gate), method)
+    )
+
+
+def _from_matrix(gate: cirq.Gate) -> list[Rotation] | None:
+    if cirq.num_qubits(gate) > MAX_MATRIX_QUBITS or not cirq.has_unitary(gate):
+        return None
+    matrix = cirq.unitary(gate)
+    tilted_axis = isinstance(gate, cirq.PhasedXPowGate | cirq.HPowGate)
+    rotations = as_rotations(matrix, tilted_axis=tilted_axis)
+    if rotations is None and isinstance(gate, cirq.PhasedISwapPowGate):
+        return _phased_iswap(float(gate.phase_exponent), float(gate.exponent))
+    if rotations is None and isinstance(gate, cirq.ControlledGate):
+        return _controlled_one_qubit_gate(matrix)
+    return rotations
+
+
+def _phased_iswap(phase: float, exponent: float) -> list[Rotation]:
+    """Only the two qubits' relative phase matters: put it where it is Clifford, or at least no T."""
+    eighths = eighth_turns(2 * math.pi * phase)
+    if eighths is not None and eighths % 2 and eighth_turns(math.pi * exponent / 2) is None:
+        frame = _power({"ZI": 1, "IZ": -1}, phase)
+    else:
+        frame = _power({"ZI": 2}, phase)
+    return _conjugated(frame, _power(_GENERATORS[cirq.ISwapPowGate], exponent))
+
+
+def _controlled_one_qubit_gate(matrix: np.ndarray) -> list[Rotation] | None:
+    """Turn the last qubit's axis into Z, which makes a controlled one-qubit gate diagonal."""
+    blocks = [matrix[row : row + 2, row : row + 2] for row in range(0, len(matrix), 2)]
+    axis = max((pauli_coefficients(block)[1:] for block in blocks), key=np.linalg.norm)
+    x, y, z = (axis * cmath.exp(-1j * cmath.phase(max(axis, key=abs)))).real
+    polar, azimuth = math.atan2(math.hypot(x, y), z), math.atan2(y, x)
+    to_z = cirq.unitary(cirq.ry(-polar)) @ cirq.unitary(cirq.rz(-azimuth))
+    to_z = np.kron(np.eye(len(blocks)), to_z)
+    diagonal = as_rotations(to_z @ matrix @ to_z.conj().T)
+    if diagonal is None:
+        return None
+    controls = "I" * (len(blocks).bit_length() - 1)
+    return _conjugated([(controls + "Z", -azimuth), (controls + "Y", -polar)], diagonal)
+
+
+def _conjugated(frame: list[Rotation], inner: Iterable[Rotation]) -> list[Rotation]:
+    return [*frame, *inner, *((letters, -angle) for letters, angle in reversed(frame))]
