@@ -123,7 +123,9 @@ def test_a_hopeless_run_has_a_plan_but_no_limit_lets_it_start(offer):
     figures = json.loads(json.dumps(run.plan.as_dict(), allow_nan=False))
     assert [figures[name] for name in ("seconds", "memory_mb", "rank", "paper_rank")] == [None] * 4
     assert re.search("time +beyond reach", str(run.plan))
-    with pytest.raises(TooCostlyError, match="beyond the reach"):
+    with pytest.raises(
+        TooCostlyError, match=r"beyond the reach.*shots \(not enough alone.*0\.2 is not"
+    ):
         run.sample(0)
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from noisymagic.errors import TooCostlyError
-from noisymagic.running.choosing import Choice, Reading, choose_route
+from noisymagic.running.choosing import Choice, choose_route
 from noisymagic.running.options import Options
 from noisymagic.running.resources import MEGABYTE, memory_limit
 from noisymagic.running.schedule import Schedule, make_schedule
@@ -27,7 +27,7 @@ def check_limits(choice: Choice, schedule: Schedule, shots: int, options: Option
     limit = memory_limit(options.max_memory_mb)
     faults, higher_limits = [], []
     if not math.isfinite(schedule.seconds + schedule.memory_bytes):
-        faults.append("is beyond the reach of any machine")
+        faults.append("is beyond the reach of the simulator, even with a higher limit")
     else:
         if schedule.seconds > options.max_seconds:
             faults.append(
@@ -48,7 +48,7 @@ def check_limits(choice: Choice, schedule: Schedule, shots: int, options: Option
     if higher_limits:
         remedies.append(f"a higher limit ({', '.join(higher_limits)})")
     else:
-        remedies.append("a smaller circuit (a higher limit will not help)")
+        remedies.append("a smaller circuit")
     advice = f"{', '.join(remedies[:-1])} or {remedies[-1]}" if remedies[1:] else remedies[0]
     raise TooCostlyError(f"This run {', and '.join(faults)}. To make it fit, try {advice}.")
 
@@ -65,8 +65,7 @@ class _Search:
     """Looks for single changes to a refused run that would make it fit."""
 
     def __init__(self, choice: Choice, shots: int, options: Options) -> None:
-        self._reading: Reading = choice.reading
-        self._shots, self._options = shots, options
+        self._reading, self._shots, self._options = choice.reading, shots, options
         self._deadline = time.monotonic() + _SEARCH_SECONDS
 
     def remedies(self, refused: Schedule) -> Iterator[str]:
@@ -75,38 +74,40 @@ class _Search:
         if self._options.recipe != "tight" and self._fits_with(recipe="tight"):
             yield 'recipe="tight"'
         if self._shots > 1:
-            shots = self._fewer_shots(refused)
-            yield f"fewer shots ({shots:,} would fit)" if shots else "fewer shots"
-        delta = self._larger_delta()
-        yield f"a larger delta ({delta:g} would fit)" if delta else "a larger delta"
+            yield "fewer shots" + self._which_shots(refused)
+        yield "a larger delta" + self._which_delta()
 
-    def _fewer_shots(self, schedule: Schedule | None) -> int | None:
-        shots = self._shots
-        limit = memory_limit(self._options.max_memory_mb)
+    def _which_shots(self, refused: Schedule) -> str:
+        shots, options, tried = self._shots, self._options, refused
+        limit = memory_limit(options.max_memory_mb)
         # Costs are nearly in proportion to the shots, so a few corrections get there.
         for attempt in range(1, 5):
-            if schedule is None or shots == 1:
-                return None
-            excess = max(
-                schedule.seconds / self._options.max_seconds, schedule.memory_bytes / limit
-            )
-            scaled = shots / excess**attempt if math.isfinite(excess) else 1
+            excess = max(tried.seconds / options.max_seconds, tried.memory_bytes / limit)
+            scaled = shots * (1 / excess) ** attempt if 1 < excess < math.inf else 1
             shots = max(1, _round_down(min(scaled, shots - 1)))
-            schedule = self._plan(shots, self._options)
-            if schedule is not None and _fits(schedule, self._options):
-                return shots
-        return None
+            if (schedule := self._plan(shots, options)) is None:
+                break
+            if _fits(schedule, options):
+                return f" ({shots:,} would fit)"
+            if shots == 1:
+                return " (not enough alone)"
+            tried = schedule
+        return ""
 
-    def _larger_delta(self) -> float | None:
+    def _which_delta(self) -> str:
         larger = [delta for delta in _DELTAS if delta > self._options.delta]
-        if not larger or not self._fits_with(delta=larger[-1]):
-            return None
-        return next((delta for delta in larger[:-1] if self._fits_with(delta=delta)), larger[-1])
+        if not larger or (largest_fits := self._fits_with(delta=larger[-1])) is None:
+            return ""
+        if not largest_fits:
+            return f" ({larger[-1]:g} is not enough alone)"
+        least = next((delta for delta in larger[:-1] if self._fits_with(delta=delta)), larger[-1])
+        return f" ({least:g} would fit)"
 
-    def _fits_with(self, **changes: Any) -> bool:
+    def _fits_with(self, **changes: Any) -> bool | None:
+        """Return None if there is no telling."""
         options = replace(self._options, **changes)
         schedule = self._plan(self._shots, options)
-        return schedule is not None and _fits(schedule, options)
+        return None if schedule is None else _fits(schedule, options)
 
     def _plan(self, shots: int, options: Options) -> Schedule | None:
         if time.monotonic() > self._deadline:

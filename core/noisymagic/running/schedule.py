@@ -21,7 +21,7 @@ _SENT_BYTES_PER_SECOND = 2e8
 class Schedule:
     workers: int  # threads, or an executor's tasks, at work at once
     together: bool  # whether the threads share each chunk
-    memory_bound: bool  # whether more workers would pass the memory limit
+    memory_bound: bool  # whether the memory limit holds the workers below those on offer
     seconds: float
     memory_bytes: float
 
@@ -45,7 +45,7 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
         workers = options.threads or usable_cores()
     local = executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
     room = memory_limit(options.max_memory_mb) - sample_bytes
-    memory_bound = local and (workers + 1) * worker_bytes > room
+    memory_bound = local and workers * worker_bytes > room
     if memory_bound:
         workers = max(1, min(workers, int(room / worker_bytes))) if room > 0 else 1
 
