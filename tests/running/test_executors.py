@@ -88,6 +88,13 @@ def test_dask_spreads_the_work_and_forgets_the_run(dask_client, tmp_path):
     wait_until(lambda: not dask_client.cluster.scheduler.tasks)
 
 
+def test_a_closed_dask_client_is_a_clear_error(dask_client):
+    closed = type(dask_client)(dask_client.cluster, set_as_default=False)
+    closed.close()
+    with pytest.raises(ValueError, match="Client that has been closed"):
+        run_of(NumberedRoute(), 10, executor=closed)
+
+
 def test_dask_survives_a_killed_worker(dask_client, tmp_path):
     workers = set(dask_client.run(os.getpid).values())
 

@@ -68,6 +68,8 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
 def _count_workers(executor: Any) -> int | None:
     """Return how many tasks an executor runs at once, if it tells."""
     if is_dask_client(executor):
+        if executor.status in ("closing", "closed"):
+            raise ValueError("executor is a Dask Client that has been closed. Pass an open one.")
         return sum(executor.nthreads().values())
     return getattr(executor, "_max_workers", None)
 
