@@ -1,1 +1,1 @@
-"""The matchgate baseline: the Gaussian engine for fermions."""
+"""The matchgate baseline: Gaussian states, determinants and Pfaffians."""

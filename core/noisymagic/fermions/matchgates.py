@@ -59,8 +59,8 @@ def tensor_factors(matrix: Array) -> tuple[Array, Array] | None:
 
 
 def rotations(unitaries: Sequence[Array]) -> Array:
-    """Return R of each gate, as [gate, 4, 4]. A phase gate's is the upper left 2x2 block."""
-    result = np.zeros((len(unitaries), 4, 4))
+    """Return R of each gate, flattened, as [gate, 16]. A phase gate fills four entries."""
+    result = np.zeros((len(unitaries), 16))
     sizes = np.array([len(unitary) for unitary in unitaries])
     for modes in (1, 2):
         size = 2 * modes
@@ -72,7 +72,7 @@ def rotations(unitaries: Sequence[Array]) -> Array:
             batch = chosen[start : start + 1024]
             flat = np.array([unitaries[index] for index in batch]).reshape(len(batch), -1)
             products = (flat.conj()[:, :, None] * flat[:, None, :]).reshape(len(batch), -1)
-            result[batch, :size, :size] = (products @ traces).real.reshape(-1, size, size)
+            result[batch, : size**2] = (products @ traces).real
     return result
 
 

@@ -1,0 +1,60 @@
+"""The ways in which the Gaussian engine can sample a program, with their prices."""
+
+from __future__ import annotations
+
+import math
+
+from noisymagic.fermions.costs import Cost, determinant_cost, pfaffian_cost
+from noisymagic.fermions.determinant_route import DeterminantRoute
+from noisymagic.fermions.pfaffian_route import PfaffianRoute
+from noisymagic.fermions.sites import Sites
+from noisymagic.fermions.stages import cut_into_stages
+from noisymagic.program.ops import Program
+from noisymagic.route import Estimate, Request, Route
+
+_CHUNK_SECONDS = 0.02
+_MAX_CHUNK_SHOTS = 1 << 16
+
+
+def fermion_routes(program: Program, request: Request) -> list[Route]:
+    """Return the routes for a program from `MatchgateBuilder`.
+
+    The method "exact" approximates nothing, "low_rank" spends delta, and "auto" offers both.
+    """
+    stages = cut_into_stages(program)
+    recipe = request.recipe if stages.noises else "tight"
+    choices = [Sites(stages.noises, 0.0 if request.method == "exact" else request.delta, recipe)]
+    if request.method == "auto" and recipe == "tight" and _error_bound(choices[0]) > 0:
+        choices.append(Sites(stages.noises, 0.0, recipe))
+    # The sides of the paper's splits have no fixed number of particles.
+    by_particle = recipe == "tight" and stages.conserve_number()
+    routes: list[Route] = []
+    for sites in choices:
+        if by_particle:
+            estimate = _estimate("determinants", sites, determinant_cost(stages, sites), request)
+            routes.append(DeterminantRoute(stages, sites, estimate))
+        estimate = _estimate("Pfaffians", sites, pfaffian_cost(stages, sites), request)
+        routes.append(PfaffianRoute(stages, sites, estimate))
+    return routes
+
+
+def _error_bound(sites: Sites) -> float:
+    # The budget passes delta only through shots of over 2^62 terms, which never return a sample.
+    return min(sites.budget.error_bound, sites.delta)
+
+
+def _estimate(name: str, sites: Sites, cost: Cost, request: Request) -> Estimate:
+    budget = sites.budget
+    hopeless = budget.error_bound > sites.delta + 1e-18
+    return Estimate(
+        engine="gaussian",
+        route=name,
+        error_bound=_error_bound(sites),
+        seconds=math.inf if hopeless else float(cost.setup + request.shots * cost.shot),
+        memory_bytes=float(cost.memory),
+        chunk_shots=int(min(_MAX_CHUNK_SHOTS, max(1, _CHUNK_SECONDS / cost.shot))),
+        expected_magic=budget.expected_magic,
+        worst_magic=min(budget.cutoff, int((sites.magic.rates > 0).sum())),
+        cutoff=budget.cutoff if budget.truncates else None,
+        log2_rank=budget.log2_rank,
+    )
