@@ -12,9 +12,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import types
+from numba.core.types import unliteral
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
+
+from noisymagic.kernels.linking import CalleeCompiler, EntryCompiler
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,6 +27,8 @@ _OWN_IMPORT = re.compile(r"^from (noisymagic[\w.]+) import", re.MULTILINE)
 
 # Without Numba's runtime, passing arrays between kernels costs no atomic reference counts.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# For an overload that only kernels call.
+OVERLOAD_OPTIONS = OPTIONS | {"forceinline": True, "pipeline_class": CalleeCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -41,18 +46,36 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
+class _Callee(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile a function again for every constant that it is called with."""
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
+
+class _Entry(CPUDispatcher):
+    """Python calls this dispatcher, and other kernels see its `callee`."""
+
+    callee: _Callee
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.callee._numba_type_
+
+
 def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(**(OPTIONS | options))(function)
-    if dispatcher is function:  # NUMBA_DISABLE_JIT
+    if numba.config.DISABLE_JIT:
         return function
-    with contextlib.suppress(RuntimeError, OSError):  # No folder is writable: run uncached.
-        dispatcher._cache = _SourceCache(function)
-    # Numba would compile a function again for every constant argument that it is called with.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(
-        tuple(map(types.unliteral, args)), kws
+    options = OPTIONS | options | {"nopython": True}
+    entry = _Entry(
+        function, targetoptions=options | {"forceinline": False}, pipeline_class=EntryCompiler
     )
-    return dispatcher
+    options |= {"no_cpython_wrapper": True}
+    entry.callee = _Callee(function, targetoptions=options, pipeline_class=CalleeCompiler)
+    entry.typingctx._remove_global(entry)
+    entry.typingctx.insert_global(entry, entry._numba_type_)
+    with contextlib.suppress(RuntimeError, OSError):  # No folder is writable: run uncached.
+        entry._cache = _SourceCache(function)
+    return entry
 
 
 class _SourceCache(FunctionCache):

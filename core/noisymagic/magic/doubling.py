@@ -18,11 +18,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import overload
 
 from noisymagic.kernels.bits import copy_into, fill, lowest_bit, words_for, xor_bit, xor_into
-from noisymagic.kernels.jit import OPTIONS, Array, inlined, kernel
+from noisymagic.kernels.jit import OVERLOAD_OPTIONS, Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import random_word, uniform
 
@@ -125,8 +124,8 @@ def implement(
 
         return for_types
 
-    overload(propose, jit_options=OPTIONS, strict=False)(select(proposer))
-    overload(sum_level, jit_options=OPTIONS, strict=False)(select(summer))
+    overload(propose, jit_options=OVERLOAD_OPTIONS, strict=False)(select(proposer))
+    overload(sum_level, jit_options=OVERLOAD_OPTIONS, strict=False)(select(summer))
 
 
 @inlined
@@ -137,8 +136,8 @@ def passes(total: complex, addition: complex, stream: Array) -> bool:
     return 2 * apart * uniform(stream) < joined.real**2 + joined.imag**2
 
 
-# Not cached by itself: it holds the engine's code, so it is cached inside the engine's kernel.
-@njit(**OPTIONS)
+# Only kernels may call this: its own cache would not notice a change in the engine.
+@kernel
 def draw_record(
     source: Any, terms: Terms, depth: int, attempts: int, stream: Array, stop: Array
 ) -> bool:
