@@ -1,0 +1,1 @@
+"""Writing a Qiskit circuit into a `ProgramBuilder`."""
