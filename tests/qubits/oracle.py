@@ -175,7 +175,9 @@ def request(shots, delta=0.0, method="auto", recipe="tight"):
 
 def draw_packed(route, shots, seed):
     step = route.estimate.chunk_shots
-    chunks = [route.sample(seed, s, min(step, shots - s), new_flag()) for s in range(0, shots, step)]
+    chunks = [
+        route.sample(seed, s, min(step, shots - s), new_flag()) for s in range(0, shots, step)
+    ]
     return np.concatenate([chunk.packed for chunk in chunks])
 
 

@@ -26,7 +26,6 @@ from noisymagic.qubits.register import (
     RANDOM,
     SOURCE,
     SPIN,
-    TAPE_LENGTH,
     WIDTH_BEFORE,
     new_register,
 )
@@ -115,7 +114,8 @@ class GroupedRoute:
         record_tape(register, code, lowered.paulis, lowered.site_angles, certain, findings, kicks)
         if register.sizes[OVERFLOWED]:
             raise TooWide
-        steps = register.tape[: register.sizes[TAPE_LENGTH]]
+        collapses = np.flatnonzero(register.tape[:, KIND] == COLLAPSE)
+        steps = register.tape[: collapses.max(initial=-1) + 1]  # Nothing looks at later steps.
         kinds, values = findings.T
         base = signs.base_row(signs.steps[measured[(kinds == FIXED) & (values == 1)]])
         kick_rows = signs.kick_rows(kicks[kinds != FIXED], measured[kinds != FIXED])
