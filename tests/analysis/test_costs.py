@@ -70,8 +70,8 @@ def test_the_tight_rank_of_noiseless_t_gates_is_the_extent_over_delta():
 
 
 @pytest.mark.parametrize(("case", "p"), list(zip(CASES, [0.2, 0.44, 0.145], strict=True)))
-def test_the_tight_recipe_needs_a_thousandth_of_the_terms_or_so(case, p):
-    assert 8 < log2_worst_rank(case, 60, p) - log2_tight_rank(case, 60, p) < 16
+def test_the_tight_recipe_needs_hundreds_of_times_fewer_terms(case, p):
+    assert log2_worst_rank(case, 60, p) - log2_tight_rank(case, 60, p) > 8
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,5 @@
+"""The `noisymagic` command."""
+
+from qiskit_noisymagic.cli.app import main
+
+__all__ = ["main"]
