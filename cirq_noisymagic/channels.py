@@ -34,6 +34,8 @@ def kraus_errors(operation: cirq.Operation) -> dict[str, float]:
         raise UnsupportedOperationError(
             "Only cirq.measure and Pauli measurements can write a key. Remove a channel's key."
         )
+    if isinstance(operation.gate, cirq.ControlledGate):
+        raise UnsupportedOperationError("Noise under a quantum control is not a Pauli channel.")
     if not cirq.has_kraus(operation):
         raise UnsupportedOperationError("It has no unitary, decomposition or Kraus operators.")
     if len(operation.qubits) > _MAX_KRAUS_QUBITS:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
+from cirq_noisymagic.rotations import unitary_of
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.unitaries import MAX_MATRIX_QUBITS, as_rotations
 
@@ -26,7 +27,7 @@ def decompose(operation: cirq.Operation) -> list[cirq.Operation] | None:
             f"A gate known only by its matrix may act on {MAX_MATRIX_QUBITS} qubits at most, but "
             f"this one acts on {len(qubits)}. Give it a _decompose_ method."
         )
-    matrix = cirq.unitary(operation)
+    matrix = unitary_of(operation)
     if as_rotations(matrix) is not None:
         return [cirq.MatrixGate(matrix, unitary_check=False).on(*qubits)] if qubits else []
     return _synthesize(matrix, qubits)

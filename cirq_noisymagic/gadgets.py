@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import cirq
 
@@ -99,8 +100,8 @@ class _Rewriter:
                 parts = self._rewrite_all(circuit.all_operations(), conditions, depth)
                 yield cirq.CircuitOperation(cirq.FrozenCircuit(parts), repeat_until=condition)
             case blocks.While(tests, body):
-                loop = type(operation.untagged)
-                yield loop(tests, self.rewrite(body, conditions, depth))  # type: ignore[call-arg]
+                loop: Any = type(operation.untagged)
+                yield loop((*conditions, *tests), self.rewrite(body, (), depth))
             case None:
                 yield from self._expand_gate(operation, conditions, depth)
 

@@ -119,6 +119,10 @@ class FermionMagicState(_NoisyGate):
     def _num_qubits_(self) -> int:
         return 4
 
+    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> Any:
+        # Left to itself, Cirq would apply half the decomposition before it met the noise.
+        return NotImplemented if self._noise is None else None
+
     def _decompose_(self, qubits: Sequence[cirq.Qid]) -> Iterator[cirq.OP_TREE]:
         a, b, c, d = qubits
         yield cirq.H(a), cirq.CNOT(a, b), cirq.CNOT(b, c), cirq.X(c), cirq.CNOT(c, d)

@@ -33,7 +33,8 @@ def located(
 def _name(operation: cirq.Operation) -> str:
     operation = operation.untagged
     text = str(operation)
-    if "\n" in text or len(text) > _LONGEST_NAME or " object at 0x" in text:
+    is_drawing = "\n" in text or isinstance(operation, cirq.CircuitOperation)
+    if is_drawing or len(text) > _LONGEST_NAME or " object at 0x" in text:
         kind = type(operation if operation.gate is None else operation.gate).__name__
         qubits = textwrap.shorten(", ".join(map(str, operation.qubits)), _LONGEST_NAME)
         return f"{kind} on {qubits}"

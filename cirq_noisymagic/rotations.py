@@ -84,6 +84,15 @@ def gate_turns(gate: cirq.Gate) -> list[Turn] | None:
     return turns
 
 
+def unitary_of(value: cirq.Gate | cirq.Operation) -> np.ndarray:
+    """Return the matrix that Cirq's simulators apply."""
+    gate = value.gate if isinstance(value, cirq.Operation) else value
+    if isinstance(gate, cirq.ControlledGate):
+        # cirq.unitary goes wrong if a control value is a bool, as in UniformSuperpositionGate.
+        return cirq.Circuit(gate.on(*cirq.LineQid.for_gate(gate))).unitary()
+    return cirq.unitary(value)
+
+
 def pauli_letters(string: cirq.BaseDensePauliString) -> str:
     return "".join("IXYZ"[index] for index in string.pauli_mask)
 
@@ -125,7 +134,7 @@ def _is_composite(gate: cirq.Gate) -> bool:
 def _from_matrix(gate: cirq.Gate) -> list[Rotation] | None:
     if cirq.num_qubits(gate) > MAX_MATRIX_QUBITS or not cirq.has_unitary(gate):
         return None
-    matrix = cirq.unitary(gate)
+    matrix = unitary_of(gate)
     tilted_axis = isinstance(gate, cirq.PhasedXPowGate | cirq.HPowGate)
     rotations = as_rotations(matrix, tilted_axis=tilted_axis)
     if rotations is None and isinstance(gate, cirq.PhasedISwapPowGate):
@@ -136,7 +145,7 @@ def _from_matrix(gate: cirq.Gate) -> list[Rotation] | None:
 
 
 def _phased_iswap(phase: float, exponent: float) -> list[Rotation]:
-    """Only the two qubits' relative phase matters: put it where it is Clifford, or at least no T."""
+    """Only the qubits' relative phase matters: place it so that it is Clifford, or else no T."""
     eighths = eighth_turns(2 * math.pi * phase)
     if eighths is not None and eighths % 2 and eighth_turns(math.pi * exponent / 2) is None:
         frame = _power({"ZI": 1, "IZ": -1}, phase)

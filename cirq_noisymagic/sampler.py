@@ -106,7 +106,7 @@ class NoisyMagicSampler(cirq.Sampler):
         """
         return self._sample(self._prepare_sweep(program, params, repetitions))
 
-    def run_batch(  # type: ignore[override]
+    def run_batch(
         self,
         programs: Sequence[cirq.AbstractCircuit],
         params_list: Sequence[cirq.Sweepable] | None = None,

@@ -18,7 +18,7 @@ from cirq_noisymagic.measuring import measure_pauli, measure_qubits
 from cirq_noisymagic.modes import check_no_gap
 from cirq_noisymagic.places import located
 from cirq_noisymagic.records import Recorder, RecordLayout
-from cirq_noisymagic.rotations import gate_turns
+from cirq_noisymagic.rotations import gate_turns, unitary_of
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.builder import Label, ProgramBuilder
 from noisymagic.program.words import not_
@@ -111,11 +111,11 @@ class _Translator:
         noise = gate.noise if isinstance(gate, InjectedT) else None
         if builder.reads_matchgates and noise is None:
             if cirq.num_qubits(gate) in (1, 2) and cirq.has_unitary(gate):
-                return partial(self._write_matchgate, cirq.unitary(gate))
+                return partial(self._write_matchgate, unitary_of(gate))
             if not isinstance(gate, cirq.GlobalPhaseGate):
                 return self._compound_writer()
         if isinstance(gate, cirq.EigenGate) and (
-            name := _NAMED_CLIFFORDS.get((type(gate), gate.exponent))  # type: ignore[arg-type]
+            name := _NAMED_CLIFFORDS.get((type(gate), gate.exponent))
         ):
             return lambda _, wires: builder.clifford(name, *wires)
         turns = gate_turns(gate)
