@@ -10,6 +10,7 @@ import cirq
 import sympy
 
 from noisymagic.errors import UnsupportedOperationError
+from noisymagic.program.limits import MAX_NESTING, check_limit
 
 # These are new in Cirq 1.8. Nothing is an instance of the empty tuple.
 _IF: Any = getattr(cirq, "If", ())
@@ -47,6 +48,8 @@ class While(NamedTuple):
 
 
 Block = Conditional | Repeated | RepeatUntil | While
+# By the body's id; the body is kept so that its id stays its own.
+Sizes = dict[int, tuple[cirq.FrozenCircuit, int]]
 
 
 def open_block(operation: Any) -> Block | None:
@@ -69,6 +72,21 @@ def open_block(operation: Any) -> Block | None:
             "run. Put each alternative under a classical condition instead."
         )
     return None
+
+
+def unrolled_size(operation: Any, known: Sizes, depth: int = 0) -> int:
+    """Count a subcircuit's operations without unrolling it. `known` keeps each body's count."""
+    operation = operation.untagged
+    if not isinstance(operation, cirq.CircuitOperation):
+        return 1
+    check_limit("nested blocks and definitions", depth + 1, MAX_NESTING)
+    if cirq.is_parameterized(operation.repetitions):
+        return 0  # An enclosing subcircuit may yet give it a value.
+    body = operation.circuit
+    if id(body) not in known:
+        size = sum(unrolled_size(inner, known, depth + 1) for inner in body.all_operations())
+        known[id(body)] = body, max(1, size)
+    return abs(int(operation.repetitions)) * known[id(body)][1]
 
 
 def check_resolved(value: Any) -> None:

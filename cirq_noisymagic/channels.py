@@ -36,14 +36,15 @@ def kraus_errors(operation: cirq.Operation) -> dict[str, float]:
         )
     if isinstance(operation.gate, cirq.ControlledGate):
         raise UnsupportedOperationError("Noise under a quantum control is not a Pauli channel.")
-    if not cirq.has_kraus(operation):
-        raise UnsupportedOperationError("It has no unitary, decomposition or Kraus operators.")
     if len(operation.qubits) > _MAX_KRAUS_QUBITS:
         raise UnsupportedOperationError(
-            f"A channel known only by its matrices may act on {_MAX_KRAUS_QUBITS} qubits at most. "
-            "List its errors in cirq.asymmetric_depolarize(error_probabilities=...)."
+            f"It has no unitary or decomposition, and acts on over {_MAX_KRAUS_QUBITS} qubits. "
+            "If it is a Pauli channel, use cirq.asymmetric_depolarize(error_probabilities=...)."
         )
-    errors = pauli_probabilities(cirq.kraus(operation))
+    kraus = cirq.kraus(operation, None)
+    if kraus is None:
+        raise UnsupportedOperationError("It has no unitary, decomposition or Kraus operators.")
+    errors = pauli_probabilities(kraus)
     if errors is None:
         raise UnsupportedOperationError(
             "It is not a Pauli channel, as depolarize, asymmetric_depolarize, bit_flip, phase_flip "

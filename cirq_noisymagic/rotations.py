@@ -8,7 +8,7 @@ from __future__ import annotations
 import cmath
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import cirq
@@ -84,6 +84,15 @@ def gate_turns(gate: cirq.Gate) -> list[Turn] | None:
     return turns
 
 
+def gate_identity(gate: Any) -> Hashable:
+    """Return a key that only gates with the same effect share, as long as they are alive.
+
+    Cirq's own equality will not do: it is slow, and some gates cannot be hashed.
+    """
+    kind = type(gate)
+    return (kind, gate.exponent) if kind in _GENERATORS or kind is cirq.HPowGate else id(gate)
+
+
 def unitary_of(value: cirq.Gate | cirq.Operation) -> np.ndarray:
     """Return the matrix that Cirq's simulators apply."""
     gate = value.gate if isinstance(value, cirq.Operation) else value
@@ -104,7 +113,11 @@ def _closed_form(gate: Any) -> list[Rotation] | None:
         return [("Z", gate.exponent * math.pi / 4)]
     if isinstance(gate, cirq.IdentityGate | cirq.WaitGate | cirq.GlobalPhaseGate):
         return []
-    if isinstance(gate, cirq.BaseDensePauliString) and cirq.has_unitary(gate):
+    if isinstance(gate, cirq.BaseDensePauliString):
+        if not cirq.has_unitary(gate):
+            raise UnsupportedOperationError(
+                f"A Pauli string needs a coefficient of size 1, got {gate.coefficient}."
+            )
         return [(pauli_letters(gate), math.pi)]
     if isinstance(gate, cirq.PauliStringPhasorGate):
         return _power({pauli_letters(gate.dense_pauli_string): 1}, gate.exponent_relative)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from cirq_noisymagic.measuring import measure_pauli, measure_qubits
 from cirq_noisymagic.modes import check_no_gap
 from cirq_noisymagic.places import located
 from cirq_noisymagic.records import Recorder, RecordLayout
-from cirq_noisymagic.rotations import gate_turns, unitary_of
+from cirq_noisymagic.rotations import gate_identity, gate_turns, unitary_of
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.builder import Label, ProgramBuilder
 from noisymagic.program.words import not_
@@ -26,7 +26,7 @@ from noisymagic.program.words import not_
 #: Writes one gate, given its operation and the builder's numbers for the operation's qubits.
 Writer = Callable[[cirq.Operation, list[int]], None]
 
-_NAMED_CLIFFORDS: dict[tuple[type, float], str] = {
+_NAMED_CLIFFORDS: dict[Hashable, str] = {
     (cirq.HPowGate, 1): "h",
     (cirq.ZPowGate, 0.5): "s",
     (cirq.ZPowGate, -0.5): "sdg",
@@ -70,19 +70,20 @@ class _Translator:
         self._conditions = Conditions(builder, self.recorder.lookup)
         self._wires = {qubit: wire for wire, qubit in enumerate(qubits)}
         self._all_plain = not any(q.dimension != 2 or cirq.is_parameterized(q) for q in qubits)
-        # By identity: some gates are unhashable, and hashing the others is slower than writing.
-        self._writers: dict[int, tuple[cirq.Gate, Writer]] = {}
+        self._writers: dict[Hashable, tuple[cirq.Gate, Writer]] = {}
+        self._sizes: blocks.Sizes = {}
 
     def write(self, operation: cirq.Operation) -> None:
         gate = operation.gate
         if gate is None:
             self._write_gateless(operation)
             return
-        known = self._writers.get(id(gate))
+        identity = gate_identity(gate)
+        known = self._writers.get(identity)
         if known is None:
             if len(self._writers) == _REMEMBERED_GATES:
                 self._writers.clear()
-            known = self._writers[id(gate)] = gate, self._writer(gate)
+            known = self._writers[identity] = gate, self._writer(gate)
         known[1](operation, self._wires_of(operation))
 
     def _wires_of(self, operation: cirq.Operation) -> list[int]:
@@ -114,9 +115,7 @@ class _Translator:
                 return partial(self._write_matchgate, unitary_of(gate))
             if not isinstance(gate, cirq.GlobalPhaseGate):
                 return self._compound_writer()
-        if isinstance(gate, cirq.EigenGate) and (
-            name := _NAMED_CLIFFORDS.get((type(gate), gate.exponent))
-        ):
+        if name := _NAMED_CLIFFORDS.get(gate_identity(gate)):
             return lambda _, wires: builder.clifford(name, *wires)
         turns = gate_turns(gate)
         if turns is None:
@@ -184,6 +183,7 @@ class _Translator:
 
     def _write_gateless(self, operation: cirq.Operation) -> None:
         builder = self._builder
+        builder.reserve(blocks.unrolled_size(operation, self._sizes))
         match blocks.open_block(operation):
             case blocks.Conditional(conditions, body):
                 with builder.only_if(self._conditions.all_hold(conditions)):
@@ -220,9 +220,7 @@ class _Translator:
         start = self._builder.size
         for done, body in enumerate(bodies, 1):
             self._write_all(body.all_operations())
-            if done == 1:
-                if self._builder.size == start:
-                    return  # The other rounds, however many, are empty too.
+            if done == 1:  # Only now is it known how large the gates' definitions are.
                 self._builder.reserve((rounds - 1) * (self._builder.size - start))
 
 

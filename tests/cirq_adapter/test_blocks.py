@@ -39,6 +39,7 @@ t = sympy.Symbol("t")
         [TOGGLE, block(cirq.X(c).with_classical_controls("k"), TOGGLE, repetition_ids=["x"])],
         [TOGGLE, block(cirq.X(c), repetitions=3).with_classical_controls("k")],
         [block(cirq.X(a), repetitions=0)],
+        [block(block(cirq.X(a), repetitions=t), param_resolver={t: 3})],
         [cirq.X(a) ** 0.5, block(cirq.X(a) ** 0.25, repetitions=-2)],
         [block(cirq.X(a) ** t, param_resolver={t: 0.5}, repetitions=2)],
         [block(COUNT_UP, repeat_until=cirq.SympyCondition(sympy.Eq(sympy.Symbol("k"), 3)))],
@@ -119,8 +120,13 @@ def test_symbolic_repetitions():
 def test_size_limits():
     with pytest.raises(TooCostlyError, match="operations after unrolling"):
         sample(cirq.Circuit(block(cirq.H(a), repetitions=10**15), cirq.measure(a)))
-    idle = cirq.Circuit(block(cirq.I(a), repetitions=10**15), cirq.measure(a, key="m"))
-    assert only_outcome(idle) == {"m": [[0]]}
+    with pytest.raises(TooCostlyError, match="operations after unrolling"):
+        sample(cirq.Circuit(block(cirq.CCZ(a, b, c), repetitions=10**7), cirq.measure(a)))
+    doubled = cirq.H(a)
+    for _ in range(40):
+        doubled = block(doubled, doubled)
+    with pytest.raises(TooCostlyError, match=f"unrolling is {2**40:,}"):
+        sample(cirq.Circuit(doubled, cirq.measure(a)))
 
     class Endless(cirq.testing.SingleQubitGate):
         def _decompose_(self, qubits):
@@ -167,7 +173,9 @@ def test_a_while_loop_may_not_run_at_all():
 def test_run_time_variables_are_refused_by_name():
     with pytest.raises(UnsupportedOperationError, match="SetVariable is not supported"):
         sample(cirq.Circuit(cirq.SetVariable(t, 1), cirq.X(a) ** t, cirq.measure(a)))
-    circuit = cirq.Circuit(cirq.X(cirq.VariableLineQid(t)), cirq.measure(a, b, key="m"))
+    circuit = cirq.Circuit.from_moments(
+        cirq.X(cirq.VariableLineQid(t)), cirq.measure(a, b, key="m")
+    )
     with pytest.raises(UnsupportedOperationError, match="not specified: t"):
         sample(circuit)
     assert NoisyMagicSampler().run(circuit, {t: 1}).measurements["m"].tolist() == [[0, 1]]

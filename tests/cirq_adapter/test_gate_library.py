@@ -216,6 +216,7 @@ def test_definitions_may_allocate_ancillas():
     ("gate", "cause"),
     [
         (cirq.Z ** float("nan"), "finite"),
+        (2 * cirq.DensePauliString("XX"), "coefficient of size 1"),
         (OnlyAMatrix(np.diag([1, 2])), "must be unitary"),
         (OnlyAMatrix(np.eye(128)), "6 qubits at most"),
         (cirq.testing.SingleQubitGate(), "no unitary, decomposition or Kraus"),

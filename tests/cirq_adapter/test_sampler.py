@@ -20,6 +20,7 @@ from tests.statistics import assert_rate
 
 a, b, c = cirq.LineQubit.range(3)
 t = sympy.Symbol("t")
+QUTRIT = cirq.LineQid(9, dimension=3)
 COIN = cirq.Circuit(cirq.H(a), cirq.T(a), cirq.H(a), cirq.measure(a, key="m"))
 SWEPT = cirq.Circuit(cirq.X(a) ** t, cirq.measure(a, key="m"))
 
@@ -149,8 +150,8 @@ def test_ctrl_c_keeps_the_results_so_far(monkeypatch):
         (cirq.Circuit(cirq.H(a)), "no measurements"),
         (SWEPT, r"X\*\*t\S* in moment 0.*not specified: t"),
         (cirq.Circuit(cirq.measure(a, key="m"), cirq.measure(a, b, key="m")), "1 qubit.*not on 2"),
-        (cirq.Circuit(cirq.measure(cirq.LineQid(0, dimension=3))), "dimension 3"),
-        (cirq.Circuit(cirq.ZPowGate(dimension=3)(cirq.LineQid(0, dimension=3))), "dimension 3"),
+        (cirq.Circuit(cirq.measure(QUTRIT)), "dimension 3"),
+        (cirq.Circuit(cirq.S(a), cirq.ZPowGate(exponent=0.5, dimension=3)(QUTRIT)), "dimension 3"),
     ],
 )
 def test_bad_circuits(circuit, cause):
