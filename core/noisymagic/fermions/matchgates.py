@@ -37,21 +37,26 @@ def majoranas(modes: int) -> Array:
 
 
 def is_phase_gate(matrix: Array) -> bool:
-    return bool(abs(matrix[0, 1]) + abs(matrix[1, 0]) <= TOLERANCE < abs(matrix.diagonal()).min())
+    (a, p), (q, d) = matrix.tolist()
+    return bool(abs(p) + abs(q) + abs(abs(a) - 1) + abs(abs(d) - 1) <= TOLERANCE)
 
 
 def is_matchgate(matrix: Array) -> bool:
-    """Return whether a 4x4 unitary is A on |00>, |11> and B on |01>, |10>, with det A = det B."""
+    """Return whether a 4x4 matrix is A on |00>, |11> and B on |01>, |10>, with det A = det B.
+
+    Both must be unitary: a phase times [[x, y], [-conj(y), conj(x)]] of unit norm.
+    """
     (a, p, q, b), (r, e, f, s), (t, g, h, u), (c, v, w, d) = matrix.tolist()
     mixing = abs(p) + abs(q) + abs(r) + abs(s) + abs(t) + abs(u) + abs(v) + abs(w)
-    return bool(mixing + abs(a * d - b * c - e * h + f * g) <= TOLERANCE)
+    det = a * d - b * c
+    outer = abs(d - det * a.conjugate()) + abs(c + det * b.conjugate()) + abs(abs(det) - 1)
+    inner = abs(h - det * e.conjugate()) + abs(g + det * f.conjugate()) + abs(e * h - f * g - det)
+    return bool(mixing + outer + inner <= TOLERANCE)
 
 
 def tensor_factors(matrix: Array) -> tuple[Array, Array] | None:
     """Write a 4x4 unitary as a product of two one-qubit unitaries, if it is one."""
     pairs = matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
-    if not np.isfinite(pairs).all():
-        return None
     left, weights, right = np.linalg.svd(pairs)
     if weights[1] > TOLERANCE:
         return None
