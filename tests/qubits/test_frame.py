@@ -94,7 +94,7 @@ def test_a_fault_flips_the_later_measurements_that_anticommute(n):
         builder.pauli_channel({error: 0.1}, range(n))
         observables.append("".join(rng.choice(list("XYZ"), n)))
         builder.measure(observables[-1], range(n), bit)
-    signs = sign_map(lower(builder.finish(), merge=True))
+    signs = sign_map(lower(builder.finish(), merge=True), 1)
     rows = unpack_rows(signs.columns(signs.faults(True).rows, np.zeros(0, int)), n)
     clashes = [
         [not stim.PauliString(error).commutes(stim.PauliString(seen)) for seen in observables]

@@ -48,7 +48,7 @@ def sample(angles, adaptive, depth):
     )
     if adaptive:
         return draw(AdaptiveRoute(lowered, request(SHOTS), budget), SHOTS, depth)
-    sites = site_graph(sign_map(lowered, reorder=False))
+    sites = site_graph(sign_map(lowered, 1, reorder=False))
     assert not sites.idle.any()
     return draw(LowRankRoute(sites, request(SHOTS), budget), SHOTS, depth)
 

@@ -25,7 +25,7 @@ BITS = 5
 
 
 def walsh(lowered, wanted):
-    sites = site_graph(sign_map(lowered))
+    sites = site_graph(sign_map(lowered, 1))
     return WalshRoute(sites, surviving_stabilizers(sites), wanted)
 
 
@@ -33,9 +33,9 @@ ROUTES = {
     "thinned": lambda lowered, wanted: StepwiseRoute(reschedule(lowered), wanted, thin=True),
     "flipped": lambda lowered, wanted: StepwiseRoute(lowered, wanted, thin=False),
     "adaptive": lambda lowered, wanted: AdaptiveRoute(reschedule(lowered), wanted),
-    "grouped": lambda lowered, wanted: GroupedRoute(sign_map(lowered), wanted),
-    "grouped in order": lambda lowered, wanted: GroupedRoute(sign_map(lowered, False), wanted),
-    "low rank": lambda lowered, wanted: LowRankRoute(site_graph(sign_map(lowered)), wanted),
+    "grouped": lambda lowered, wanted: GroupedRoute(sign_map(lowered, 1), wanted),
+    "grouped in order": lambda lowered, wanted: GroupedRoute(sign_map(lowered, 1, False), wanted),
+    "low rank": lambda lowered, wanted: LowRankRoute(site_graph(sign_map(lowered, 1)), wanted),
     "walsh": walsh,
 }
 

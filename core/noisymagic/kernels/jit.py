@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
@@ -62,7 +62,7 @@ class _Entry(CPUDispatcher):
         return self.callee._numba_type_
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     options = OPTIONS | options | {"nopython": True}

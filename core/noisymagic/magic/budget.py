@@ -18,6 +18,8 @@ from noisymagic.magic.truncation import chernoff_cutoff, magic_count_distributio
 
 # The tight recipe gives at most this part of delta to the tail.
 _TAIL_SHARE = 0.02
+# Up to this many terms cost too little to approximate.
+_CHEAP_DEPTH = 6
 # Rounding must not carry the bound above delta.
 _SAFETY = 1 - 1e-9
 
@@ -120,6 +122,8 @@ def allocate(sites: MagicSites, delta: float, recipe: str, pivots: Pivots = top_
     # Where the two sides are orthogonal, one level less halves F: only truncation is worth delta.
     only_truncate = recipe != "paper" and sites.subspace and bool((sites.extents >= 2).all())
     share = _SAFETY if only_truncate else _TAIL_SHARE
+    if recipe != "paper" and sites.subspace and len(sites.rates) <= _CHEAP_DEPTH:
+        delta = 0.0
     cutoff, tail, probabilities = truncate(sites.rates, delta, recipe, share)
     log_extents = sites.log_extents()[: cutoff + 1]
     widest = float(sites.extents.max(initial=1.0))

@@ -53,7 +53,7 @@ class CertifiedSubspaces:
             np.zeros((len(counts), levels, words), np.int64),
         )
         self._nu = float(sites.extents.max(initial=1.0)) ** -0.5
-        self._delta2 = delta**2 / 4
+        self._delta2, self._pivots = delta**2 / 4, pivots
 
     def search(self, m: int, stop: Array) -> None:
         """Find the subspace for m sites, unless stopped. It depends on m alone, not on the seed."""
@@ -61,7 +61,7 @@ class CertifiedSubspaces:
         if found is not None:
             depth = len(found.generators)
             # Any order of the generators spans the same space: follow the engine's pivots.
-            wanted = self.tables.pivots[m, 0, :depth]
+            wanted = self._pivots(m, depth)
             rows = pack_rows(found.generators[np.argsort(np.argsort(-wanted, kind="stable"))])
             self.tables.generators[m, :depth, : rows.shape[1]] = rows
             self.tables.depths[m] = depth

@@ -225,6 +225,7 @@ class ProgramBuilder:
         self.reserve(0)
         code = np.array(self._code, np.int32).reshape(-1, 4)
         for row, label in self._jumps:
+            assert label.row is not None, "A jump aims at a label that was never placed."
             code[row, 2] = label.row
         angles, radii = np.array(self._sites, float).reshape(-1, 2).T.copy()
         return Program(

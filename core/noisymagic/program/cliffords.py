@@ -23,8 +23,7 @@ CLIFFORDS: dict[str, tuple[tuple[str, int], ...]] = {
 
 def turn_code(letters: str, quarter_turns: int) -> int:
     """Return the last field of a TURN operation, for a Pauli on one or two qubits."""
-    first, second = letters.ljust(2, "I")
-    return LETTERS[first] | LETTERS[second] << 2 | quarter_turns << 4
+    return LETTERS[letters[0]] | LETTERS[letters[1:] or "I"] << 2 | quarter_turns << 4
 
 
 TURN_CODES = {name: tuple(turn_code(*turn) for turn in turns) for name, turns in CLIFFORDS.items()}

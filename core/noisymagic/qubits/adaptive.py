@@ -100,7 +100,7 @@ def _walk_term(script: Script, walk: Walk, term: Array, size: int, stream: Array
     walk.counts[0], machine.counters[LOGGED] = 0, walk.counts[1]
     row = 0
     while row < len(code):
-        opcode, a, b = code[row, 0], np.int64(code[row, 1]), np.int64(code[row, 2])
+        opcode, a, b = code[row, 0], code[row, 1], code[row, 2]
         if opcode > FAULT:
             row = step_classical(machine, code, row, stream)
             continue

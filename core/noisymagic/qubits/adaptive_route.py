@@ -47,13 +47,13 @@ class AdaptiveRoute:
             self._budget,
             1e-6 + doubling_costs.shot_seconds(self._budget, self._magic.subspace, proposal),
             2 * costs.frame_bytes(qubits + most, words) + 16.0 * words * len(lowered.paulis),
-            request.shots,
+            request,
         )
 
     def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
-        lowered, subspaces = self._lowered, self._compiled[1]
+        lowered, (script, subspaces) = self._lowered, self._compiled
         logs = int((lowered.code[:, 0] == LOG).sum())
-        attempts, stream = self._workspace(logs * count), new_stream()
+        attempts, stream = self._workspace(script, logs * count), new_stream()
         terms = new_terms(self._magic.subspace, self._budget.cutoff)
         packed = np.zeros((count, (len(lowered.program.classical.outputs) + 7) // 8), np.uint8)
         log_ends, done = np.zeros(count, np.int64), 0
@@ -88,8 +88,8 @@ class AdaptiveRoute:
         )
         return script, subspaces
 
-    def _workspace(self, log_size: int) -> Attempts:
-        lowered, script, most = self._lowered, self._compiled[0], self._budget.cutoff
+    def _workspace(self, script: Script, log_size: int) -> Attempts:
+        lowered, most = self._lowered, self._budget.cutoff
         qubits, sites, code = lowered.num_qubits, len(lowered.site_angles), lowered.code
         errors = lowered.program.channels.generators[code[code[:, 0] == FAULT, 2]].sum()
         walk = Walk(

@@ -12,7 +12,7 @@ from noisymagic.magic.budget import Budget
 from noisymagic.qubits.amplitudes import staircase_pivots
 from noisymagic.qubits.costs import chunk_for
 from noisymagic.qubits.sliced import LANE_LEVELS, state_words
-from noisymagic.route import Estimate
+from noisymagic.route import Estimate, Request
 
 
 def term_seconds(sites: float, words: float) -> float:
@@ -59,19 +59,23 @@ def shot_seconds(budget: Budget, subspace: bool, proposal_seconds: float | None)
 
 
 def estimate(
-    route: str, budget: Budget, seconds: float, memory_bytes: float, shots: int
+    route: str, budget: Budget, seconds: float, memory_bytes: float, request: Request
 ) -> Estimate:
     """Describe a low-rank route whose shots take `seconds` each."""
     saved_states = 1 + max(0, budget.log2_rank - LANE_LEVELS)
+    error_bound, log2_rank = budget.error_bound, budget.log2_rank
+    if not budget.reachable and request.delta > 0:  # It will be refused: say what it would need.
+        error_bound = request.delta
+        log2_rank = math.ceil(budget.log_extents[-1] / math.log(2) - math.log2(request.delta))
     return Estimate(
         engine="low_rank",
         route=route,
-        error_bound=budget.error_bound,
-        seconds=seconds * shots,
+        error_bound=error_bound,
+        seconds=seconds * request.shots,
         memory_bytes=memory_bytes + 8.0 * state_words(budget.cutoff) * saved_states,
-        chunk_shots=chunk_for(seconds, shots),
+        chunk_shots=chunk_for(seconds, request.shots),
         expected_magic=budget.expected_magic,
         worst_magic=budget.cutoff,
         cutoff=budget.cutoff if budget.truncates else None,
-        log2_rank=budget.log2_rank,
+        log2_rank=log2_rank,
     )

@@ -172,8 +172,8 @@ class GroupedRoute:
 
     def _groups(self, shots: int) -> Array:
         """Estimate the groups at each step: few faults make few patterns, many make one a shot."""
-        groups, chance, patterns = np.zeros(len(self._passes)), np.exp(-self._expected_faults), 1.0
-        rest = np.ones(len(groups))
+        groups, chance = np.zeros(len(self._passes)), np.exp(-self._expected_faults)
+        patterns, rest = np.ones(len(groups)), np.ones(len(groups))
         for faults in range(1, 5):
             groups += np.minimum(
                 shots * chance, patterns * np.exp2(self._open_outcomes.clip(0, 99))

@@ -56,7 +56,7 @@ class LowRankRoute:
         )
         route = "subspace" if self._magic.subspace else "independent"
         self.estimate = doubling_costs.estimate(
-            route, self._budget, seconds, 16.0 * words * sites.size, request.shots
+            route, self._budget, seconds, 16.0 * words * sites.size, request
         )
         long_shots = seconds > 20 * _ROUND_ATTEMPTS * doubling_costs.term_seconds(64, 1)
         #: Threads would sit idle while the slowest of a few long shots ends.

@@ -68,7 +68,7 @@ def lower(program: Program, merge: bool) -> Lowered:
         )
     work = _Pass(
         single_qubit_paulis(max(1, program.num_qubits)),
-        program.code[kept],
+        program.code[kept].astype(np.int64),
         np.zeros(shape, np.int64),
         np.where(program.site_radii < 0, program.site_angles + np.pi, program.site_angles),
         np.abs(program.site_radii),

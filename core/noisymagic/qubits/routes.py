@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.ops import Program
 from noisymagic.qubits.adaptive_route import AdaptiveRoute
+from noisymagic.qubits.factors import ProductRoute, independent_factors
 from noisymagic.qubits.grouped_route import GroupedRoute, TooWide
 from noisymagic.qubits.low_rank_route import LowRankRoute
 from noisymagic.qubits.lowering import Lowered, lower
@@ -16,7 +18,7 @@ from noisymagic.qubits.signs import SignMap, sign_map
 from noisymagic.qubits.site_graph import site_graph
 from noisymagic.qubits.stepwise_route import StepwiseRoute
 from noisymagic.qubits.walsh import MAX_DIMENSION, WalshRoute, surviving_stabilizers
-from noisymagic.route import Request, Route
+from noisymagic.route import Estimate, Request, Route
 
 # An exact route is good enough to end the search if it takes this long in all, or for each shot.
 _QUICK_SECONDS = 0.03
@@ -29,21 +31,45 @@ def qubit_routes(program: Program, request: Request) -> list[Route]:
         raise UnsupportedOperationError(
             'A loop with no bound needs the exact engine: use method="auto" or "exact".'
         )
+    routes = _until_quick(program, request)
+    if not _is_quick(routes[0].estimate, request) and request.recipe == "tight":
+        factors = independent_factors(program)
+        if len(factors) > 1:
+            # Their errors add up, and their memory does not.
+            share = replace(request, delta=request.delta / len(factors))
+            routes.append(ProductRoute([_fastest(factor, share) for factor in factors]))
+    return routes
+
+
+def _is_quick(estimate: Estimate, request: Request) -> bool:
+    return (
+        estimate.error_bound == 0
+        and estimate.seconds <= max(_QUICK_SECONDS, _QUICK_SHOT_SECONDS * request.shots)
+        and estimate.memory_bytes <= request.max_memory_bytes / 2
+    )
+
+
+def _until_quick(program: Program, request: Request) -> list[Route]:
+    """Return the routes that were priced, the last one first."""
     routes: list[Route] = []
-    quick = max(_QUICK_SECONDS, _QUICK_SHOT_SECONDS * request.shots)
     for route in _candidates(program, request):
-        estimate = route.estimate
-        routes.append(route)
-        fits = estimate.memory_bytes <= request.max_memory_bytes / 2
-        if estimate.error_bound == 0 and estimate.seconds <= quick and fits:
+        routes.insert(0, route)
+        if _is_quick(route.estimate, request):
             break
     return routes
+
+
+def _fastest(program: Program, request: Request) -> Route:
+    def cost(route: Route) -> tuple[bool, float]:
+        return route.estimate.memory_bytes > request.max_memory_bytes, route.estimate.seconds
+
+    return min(_until_quick(program, request), key=cost)
 
 
 def _candidates(program: Program, request: Request) -> Iterator[Route]:
     tight, exact = request.recipe == "tight", request.method != "low_rank"
     lowered = lower(program, merge=tight)
-    signs = sign_map(lowered)
+    signs = sign_map(lowered, request.shots)
     noiseless = not program.noisy  # Then the paper's ensemble is the flipped one.
     if exact and signs and (tight or noiseless):
         yield from _grouped(signs, request)
@@ -56,7 +82,7 @@ def _candidates(program: Program, request: Request) -> Iterator[Route]:
         # Merging and reordering can tear apart the rotations of a Toffoli on classical bits.
         plain = lower(program, merge=False)
         if noiseless:
-            yield from _grouped(sign_map(plain, reorder=False), request)
+            yield from _grouped(sign_map(plain, request.shots, reorder=False), request)
         yield StepwiseRoute(plain, request, thin=False)
     yield from _on_ancillas(lowered, signs, request)
 

@@ -31,8 +31,10 @@ from noisymagic.qubits.flips import Faults, Readout
 from noisymagic.qubits.lowering import Lowered
 from noisymagic.qubits.schedule import lazy_order
 
-# Rows times slots grows as the square of a circuit's length. Past this it is run shot by shot.
-_MAX_TABLE_BITS = 2**30
+# Rows times slots grows as the square of a circuit's length. A table may be small, or else in
+# proportion to the work that it saves; past that the circuit is run shot by shot.
+_SMALL_TABLE_BITS, _MAX_TABLE_BITS = 2**26, 2**31
+_ROWS_PER_SHOT = 16
 
 
 @dataclass
@@ -139,7 +141,8 @@ class SignMap:
         outputs = [(bit, wiring.writers.get(bit, ZERO)) for bit in classical.outputs.tolist()]
         columns = {value: column for column, value in enumerate(outputs)}
         padding = -len(outputs) % 8
-        misreads, misread_columns = [], []
+        misreads = []
+        misread_columns: list[int] = []
         for confusion, values in wiring.late_misreads:
             misreads.append((len(misread_columns), confusion, len(values)))
             misread_columns += [columns.setdefault(v, len(columns) + padding) for v in values]
@@ -153,7 +156,7 @@ class SignMap:
         )
 
 
-def sign_map(lowered: Lowered, reorder: bool = True) -> SignMap | None:
+def sign_map(lowered: Lowered, shots: int, reorder: bool = True) -> SignMap | None:
     """Return None if the program does more than flip signs, or its rows would be too many."""
     code, program = lowered.code, lowered.program
     present = np.bincount(code[:, 0], minlength=LOG + 1)
@@ -163,7 +166,9 @@ def sign_map(lowered: Lowered, reorder: bool = True) -> SignMap | None:
     has_slot[code[:, 0] == ROTATE] = lowered.site_angles != 0
     generators = program.channels.generators[code[code[:, 0] == FAULT, 2]].sum()
     others = present[[MEASURE, FEEDBACK, XOR, XOR, MISREAD]].sum() + (lowered.site_radii < 1).sum()
-    if (generators + 2 * others + 2 * lowered.num_qubits) * has_slot.sum() > _MAX_TABLE_BITS:
+    rows = generators + 2 * others + 2 * lowered.num_qubits
+    allowed = _MAX_TABLE_BITS if rows <= _ROWS_PER_SHOT * shots else _SMALL_TABLE_BITS
+    if rows * has_slot.sum() > allowed:
         return None
     slots = np.where(has_slot, ONE + np.cumsum(has_slot), ZERO)
     wiring = _wire(lowered, slots)

@@ -8,8 +8,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from noisymagic.kernels.bits import lowest_bit
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
@@ -147,7 +145,7 @@ def _step_quantum(script: Script, space: Workspace, row: int, stop: Array) -> bo
             errors &= errors - 1
     elif opcode == TURN or (opcode == FEEDBACK and space.machine.bits[b]):
         space.tally[FRAME_UPDATES] += 1
-        turn(register.frame, pauli, np.int64(b) if opcode == TURN else 2)
+        turn(register.frame, pauli, b if opcode == TURN else 2)
     return True
 
 

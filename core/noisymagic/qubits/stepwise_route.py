@@ -57,13 +57,15 @@ class StepwiseRoute:
             program.loops,
             np.iinfo(np.int64).max,
         )
-        seconds, self._width = self._rehearse()
+        # A register too wide to rehearse is priced at the most that it could be.
+        widest = min(round(rates.sum()), lowered.num_qubits)
+        seconds, self._width = self._rehearse() or (math.inf, max(widest, MAX_WIDTH + 1))
         self.estimate = Estimate(
             engine="exact",
             route="thinned" if thin else "flipped",
             error_bound=tail,
             seconds=seconds * request.shots,
-            memory_bytes=self._bytes(self._likely_peak(cutoff, thin, request.shots)),
+            memory_bytes=self._bytes(self._likely_peak(rates, request.shots)),
             chunk_shots=costs.chunk_for(seconds, request.shots),
             expected_magic=float(rates.sum()),
             worst_magic=cutoff,
@@ -109,7 +111,7 @@ class StepwiseRoute:
             np.zeros(FRAME_UPDATES + 1, np.int64),
         )
 
-    def _rehearse(self) -> tuple[float, int]:
+    def _rehearse(self) -> tuple[float, int] | None:
         """Walk a few trajectories without amplitudes. Return the seconds a shot, and the width."""
         qubits, rows = self._lowered.num_qubits, len(self._lowered.code)
         update = costs.frame_update_seconds(qubits, words_for(qubits))
@@ -122,22 +124,21 @@ class StepwiseRoute:
                 run_shots(script, space, 0, index, packed, np.zeros(1, np.int64), stop)[1]
                 == TOO_WIDE
             ):
-                return math.inf, MAX_WIDTH + 1
+                return None
         passes = space.tally[:FRAME_UPDATES]
         dense = passes @ (costs.dense_step_seconds(np.arange(len(passes))) + update / 2)
         seconds = (dense + update * (space.tally[FRAME_UPDATES] + count)) / count + 12e-9 * rows
         return float(seconds), int(np.flatnonzero(passes).max(initial=0))
 
-    def _likely_peak(self, magic: int, thin: bool, shots: int) -> int:
-        """Many thinned trajectories reach further than the few that were rehearsed."""
-        if not thin or not self._width:
-            return self._width
-        margin = math.ceil(math.log10(1 + shots / _REHEARSALS) * math.sqrt(self._width) / 3)
-        return max(self._width, min(self._width + margin, magic, self._lowered.num_qubits))
+    def _likely_peak(self, rates: Array, shots: int) -> int:
+        """Among many shots, some have more magic sites than any rehearsal had."""
+        spread = math.sqrt(rates @ (1 - rates)) * (math.sqrt(2 * math.log(100 * shots)) - 2)
+        margin = min(math.ceil(spread), self._width + 2)
+        return max(self._width, min(self._width + margin, len(rates), self._lowered.num_qubits))
 
     def _bytes(self, width: int) -> float:
         qubits = self._lowered.num_qubits
-        return 8.0 * state_size(width) + costs.frame_bytes(qubits, words_for(qubits))
+        return 16.0 * 2.0 ** min(width, 1000) + costs.frame_bytes(qubits, words_for(qubits))
 
     def _wider(self, width: int) -> int:
         width = max(width, 3) + 1
