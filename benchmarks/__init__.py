@@ -1,0 +1,1 @@
+"""Speed measurements. `python -m benchmarks` runs the comparison with other simulators."""

@@ -1,0 +1,161 @@
+"""Ratios within noisymagic: kernels, threads, the choice of method, growth and start-up."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from benchmarks.cases import Case
+from benchmarks.report import figure, markdown
+from benchmarks.simulators import backend_for
+from benchmarks.workloads import WORKLOADS, scrambled
+from noisymagic import TooCostlyError
+from noisymagic.kernels.bits import pack_rows
+from noisymagic.kernels.stopping import new_flag
+from noisymagic.kernels.streams import new_stream
+from noisymagic.magic.doubling import draw_generators, new_terms
+from noisymagic.qubits.amplitudes import level_sum, new_amplitudes, staircase_pivots
+from qiskit_noisymagic import NoisyMagicBackend, SamplerV2
+
+Rows = Iterator[list[str]]
+_EXAMPLE = Path(__file__).parents[1] / "examples" / "wide.qasm"
+
+
+def best_of(action: Callable[[], Any], repeats: int = 5) -> float:
+    action()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _sampling(backend: NoisyMagicBackend, circuit: QuantumCircuit, shots: int) -> Callable[[], Any]:
+    return lambda: SamplerV2(backend).run([circuit], shots=shots).result()
+
+
+def _term_seconds(sites: int, level: int, batched: bool) -> float:
+    rng, stream, stop = np.random.default_rng(sites), new_stream(1), new_flag()
+    amplitudes = new_amplitudes(sites, level + 1, 0, np.full(sites + 1, 0 if batched else 99))
+    upper = np.triu(rng.integers(2, size=(sites, sites)), 1)
+    amplitudes.graph.edges[:, :sites] = pack_rows(upper + upper.T).T
+    amplitudes.graph.masks[:3] = pack_rows(rng.integers(2, size=(3, sites)))
+    terms = new_terms(True, sites)
+    terms.sites[0] = sites
+    draw_generators(terms, staircase_pivots(sites, level + 1), stream)
+    return best_of(lambda: level_sum(amplitudes, terms, level, stream, stop), 20) / 2**level
+
+
+def gauss_sums() -> Rows:
+    yield ["Sites", "Scalar, ns a term", "One batch of 512", "Ratio", "In a tree of 2^17", "Ratio"]
+    for sites in (30, 50, 70):
+        scalar = _term_seconds(sites, 12, False)
+        row = [str(sites), figure(1e9 * scalar)]
+        for seconds in (_term_seconds(sites, 9, True), _term_seconds(sites, 17, True)):
+            row += [figure(1e9 * seconds), figure(scalar / seconds)]
+        yield row
+
+
+def threads() -> Rows:
+    yield ["Workload", "Shots", "One thread, s", "Two threads, s", "Ratio"]
+    for name, shots in (
+        ("mid", 10_000),
+        ("hundred", 5000),
+        ("small", 3_000_000),
+        ("terabyte-100", 8),
+    ):
+        case = Case(name, WORKLOADS[name])
+        backends = (backend_for(case, threads=count, seed_simulator=1) for count in (1, 2))
+        circuit = case.workload.build()
+        one, two = (best_of(_sampling(backend, circuit, shots), 2) for backend in backends)
+        yield [name, f"{shots:,}", figure(one), figure(two), figure(one / two)]
+
+
+def methods() -> Rows:
+    yield ["Workload", "auto, s", "exact, s", "low_rank, s", "auto over the better"]
+    for name, workload in WORKLOADS.items():
+        circuit, times = workload.build(), {}
+        for method in ("auto", "exact", "low_rank"):
+            backend = backend_for(
+                Case(name, workload), method=method, seed_simulator=1, max_seconds=8
+            )
+            try:
+                times[method] = best_of(_sampling(backend, circuit, workload.shots), 2)
+            except TooCostlyError:
+                times[method] = np.inf
+        cells = [figure(s) if s < np.inf else "too costly" for s in times.values()]
+        yield [name, *cells, figure(times["auto"] / min(times["exact"], times["low_rank"]))]
+
+
+def _grown(kind: str, factor: int) -> tuple[QuantumCircuit, int]:
+    if kind == "shots":
+        return scrambled(8, 30), 300_000 * factor
+    if kind == "T gates":
+        return scrambled(6, 2000 * factor), 200
+    circuit, rng = QuantumCircuit(50, 50), np.random.default_rng(0)
+    for a, step in rng.integers([0, 1], 50, size=(100_000 * factor // 3, 2)).tolist():
+        circuit.h(a)
+        circuit.s(a)
+        circuit.cx(a, (a + step) % 50)
+    return circuit.compose(scrambled(50, 10)), 1000
+
+
+def growth() -> Rows:
+    import tracemalloc
+
+    yield ["Ten times the", "From", "Seconds", "Ratio", "MB allocated", "Ratio"]
+    for kind, start in (("shots", "300,000"), ("T gates", "2,000"), ("Clifford gates", "100,000")):
+        times, peaks = [], []
+        for factor in (1, 10):
+            backend = NoisyMagicBackend(magic_noise=0.05, seed_simulator=1, progress=False)
+            action = _sampling(backend, *_grown(kind, factor))
+            times.append(best_of(action, 2))
+            tracemalloc.start()
+            action()
+            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+            tracemalloc.stop()
+        pairs = (
+            [" to ".join(map(figure, pair)), figure(pair[1] / pair[0])] for pair in (times, peaks)
+        )
+        yield [kind, start, *(cell for pair in pairs for cell in pair)]
+
+
+def start_up() -> Rows:
+    yield ["Process", "Seconds"]
+    main = "from qiskit_noisymagic.cli import main; main()"
+    example = [main, "sample", str(_EXAMPLE), "--magic-noise", "0.1", "--shots", "1000"]
+    with tempfile.TemporaryDirectory() as cache:
+
+        def python(arguments: list[str]) -> None:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            command = [sys.executable, "-c", *arguments]
+            subprocess.run(command, env=environment, check=True, capture_output=True)
+
+        start = time.perf_counter()
+        python(example)
+        yield ["The README's example, first run", figure(time.perf_counter() - start)]
+        yield ["The same, kernels cached", figure(best_of(lambda: python(example), 3))]
+        yield ["`import qiskit` alone", figure(best_of(lambda: python(["import qiskit"]), 3))]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (gauss_sums, threads, methods, growth, start_up)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.internals", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    for name in parser.parse_args().parts or parts:
+        print(markdown(list(parts[name]())), flush=True)
+
+
+if __name__ == "__main__":
+    main()
