@@ -89,7 +89,7 @@ def gate_identity(gate: Any) -> Hashable:
 
     Cirq's own equality will not do: it is slow, and some gates cannot be hashed.
     """
-    kind = type(gate)
+    kind: type = type(gate)
     return (kind, gate.exponent) if kind in _GENERATORS or kind is cirq.HPowGate else id(gate)
 
 

@@ -20,7 +20,7 @@ from noisymagic.noise import Dephasing, Noise, ParticleLoss
 from noisymagic.program.builder import Label, ProgramBuilder
 from noisymagic.program.cliffords import CLIFFORDS
 from noisymagic.program.ops import FERMION_MAGIC, MATCHGATE, Program, eighth_turns
-from noisymagic.program.unitaries import _nearest_unitary, qubit_matrix
+from noisymagic.program.unitaries import nearest_unitary, qubit_matrix
 
 _SWAP_QUBITS = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 _FLIP_SECOND_QUBIT = [1, 0, 3, 2]
@@ -153,7 +153,7 @@ class MatchgateBuilder(ProgramBuilder):
 
     def _one_mode_gate(self, matrix: Array, qubit: int) -> None:
         if not is_phase_gate(matrix):
-            matrix = _nearest_unitary(qubit_matrix(matrix))
+            matrix = nearest_unitary(qubit_matrix(matrix))
         if is_phase_gate(matrix):
             if abs(matrix[0, 0] - matrix[1, 1]) > TOLERANCE and not self._is_empty(qubit):
                 self._append(matrix, qubit, 1)
@@ -166,7 +166,7 @@ class MatchgateBuilder(ProgramBuilder):
     def _two_mode_gate(self, matrix: Array, low: int, high: int) -> None:
         neighbours = high == low + 1
         if not (recognised := is_matchgate(matrix)):
-            matrix = _nearest_unitary(qubit_matrix(matrix))
+            matrix = nearest_unitary(qubit_matrix(matrix))
             recognised = is_matchgate(matrix)
         if neighbours and recognised:
             self._append(matrix, low, 2)

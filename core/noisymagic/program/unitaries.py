@@ -49,7 +49,7 @@ def as_rotations(matrix: ArrayLike, *, tilted_axis: bool = False) -> list[Rotati
     Raises:
         UnsupportedOperationError: The matrix is not finite, or not a unitary on qubits.
     """
-    unitary = _nearest_unitary(qubit_matrix(matrix))
+    unitary = nearest_unitary(qubit_matrix(matrix))
     width = len(unitary).bit_length() - 1
     if width == 1:
         return min(map(_tidy, _euler_forms(unitary)), key=lambda form: _cost(form, tilted_axis))
@@ -88,7 +88,8 @@ def pauli_letters(index: int, width: int) -> str:
     return "".join("IXYZ"[index >> 2 * place & 3] for place in reversed(range(width)))
 
 
-def _nearest_unitary(matrix: Array) -> Array:
+def nearest_unitary(matrix: Array) -> Array:
+    """Remove the rounding errors of a unitary, or raise if the matrix is too far from one."""
     error = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
     if not error <= _UNITARY_TOLERANCE:
         raise UnsupportedOperationError(
