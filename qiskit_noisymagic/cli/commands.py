@@ -10,8 +10,11 @@ import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from qiskit.exceptions import QiskitError
 
 from noisymagic import Interrupted, LoopLimitError, UnsupportedOperationError, __version__
 from noisymagic.analysis import rank_figure, region_figure
@@ -115,6 +118,10 @@ def _blaming(source: Source) -> Iterator[None]:
     """Report the backend's refusals against the file, and an opaque gate against its line."""
     try:
         yield
+    except QiskitError as error:  # A gate's body is evaluated only when it is used.
+        raise source.error(None, f"{error.message.rstrip('.')}.") from error
+    except MemoryError as error:
+        raise source.error(None, "The memory ran out. Try fewer --shots or --threads.") from error
     except (ValueError, ArithmeticError, LoopLimitError) as error:
         message = in_flag_words(str(error))
         for opaque in re.finditer(r"\bopaque\s+(\w+)", source.text):
@@ -129,7 +136,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError as error:
         raise CommandError(
             "--scheduler needs Dask. Install the dask extra: pip install 'noisymagic[dask]'"
@@ -138,8 +145,11 @@ def _cluster(address: str | None) -> Iterator[Any]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise CommandError(f"No Dask scheduler answers at {address!r}: {error}") from error
-    with client:
-        yield client
+    try:
+        with client:
+            yield client
+    except (CancelledError, KilledWorker) as error:
+        raise CommandError(f"The cluster at {address!r} lost the run: {error}") from error
 
 
 def _figure_for(path: Path) -> Figure:

@@ -29,6 +29,7 @@ def read_circuit(source: Source, measure_all: bool) -> QuantumCircuit:
         from qiskit_noisymagic.cli.qasm3 import read_version_3  # Its parser is slow to load.
 
         circuit = read_version_3(source)
+    circuit.name = source.name
     if circuit.parameters:
         declaration = re.search(r"\binput\b", source.text)
         names = ", ".join(parameter.name for parameter in circuit.parameters)

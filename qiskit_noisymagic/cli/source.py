@@ -20,8 +20,8 @@ _MARKS = (
 )
 _STRING_OR_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(\*/|\Z)', re.DOTALL)
 _INCLUDE = re.compile(r"""\binclude\s*(["'])([^"'\n]+)\1\s*;""")
-# Byte-order marks, zero-width characters and the end-of-file mark of DOS.
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+# Byte-order marks, zero-width characters, the end-of-file mark of DOS, and terminal colours.
+_INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\u2060\x1a]|\x1b\[[\d;]*m")
 _OTHER_SPACE = re.compile(r"[^\S\n \t]")
 
 
@@ -66,16 +66,21 @@ class _Loader:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._includes = 0
+        self._built_ins: set[str] = set()
 
     def paste(self, data: bytes, file: str, parents: list[Path]) -> None:
         text, done = _clean(_decode(data, file), file), 0
         for include in _INCLUDE.finditer(text):
-            if include[2] not in _BUILT_IN_INCLUDES:
-                self._source.append(text[done : include.start()], file, _line_at(text, done))
+            name = include[2]
+            if name in _BUILT_IN_INCLUDES and name not in self._built_ins:
+                self._built_ins.add(name)  # The parser takes the first; a second would clash.
+                continue
+            self._source.append(text[done : include.start()], file, _line_at(text, done))
+            done = include.end()
+            if name not in _BUILT_IN_INCLUDES:
                 place = f"{file}:{_line_at(text, include.start())}"
-                path = self._find(include[2], Path(file).parent, parents, place)
+                path = self._find(name, Path(file).parent, parents, place)
                 self.paste(path.read_bytes(), str(path), [*parents, path.resolve()])
-                done = include.end()
         self._source.append(text[done:], file, _line_at(text, done))
 
     def _find(self, name: str, folder: Path, parents: list[Path], place: str) -> Path:
@@ -99,7 +104,7 @@ def _decode(data: bytes, file: str) -> str:
     # Any other code page can only show in comments; `_clean` refuses it elsewhere.
     text = data.decode(encoding, errors="replace")
     if "\0" in text:
-        raise CommandError(f"{file}: This is not a text file. OpenQASM 2 or 3 is expected.")
+        raise CommandError(f"{file}: This holds a NUL byte, so it is not a text file of OpenQASM.")
     return text
 
 

@@ -176,10 +176,10 @@ def test_a_bad_flag_is_refused_before_the_file_is_read(run, flags, status, words
 
 
 def test_a_costly_run_is_refused_in_the_words_of_the_command_line_but_can_be_planned(run):
-    error = run("sample c.qasm --max-seconds 2", tangled(50, 2)).error
-    assert "above --max-seconds 2." in error
+    error = run("sample c.qasm --max-seconds 1e-9", tangled(6, 2)).error
+    assert "above --max-seconds 1e-09." in error
     assert "(--magic-noise)" in error
-    assert run("plan c.qasm --json --max-seconds 2").json["seconds"] > 2
+    assert run("plan c.qasm --json --max-seconds 1e-9").json["seconds"] > 1e-9
 
 
 def test_plot_draws_the_histogram(run):

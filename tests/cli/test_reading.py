@@ -21,6 +21,8 @@ SAVED_AS = {
     "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252") + b"\x1a",
     "old-mac": lambda text: text.replace("\n", "\r").encode("mac-roman"),
     "web-page": lambda text: text.replace(" ", "\u00a0").replace(";", ";\u200b").encode(),
+    "coloured": lambda text: text.replace("include", "\x1b[1;34minclude\x1b[0m").encode(),
+    "library-twice": lambda text: text.replace("\nq", f"\n{text.splitlines()[1]}q", 1).encode(),
     "no-header": lambda text: text.split("\n", 1)[1].encode(),
     "comment-first": lambda text: f'/* include "a";\nOPENQASM 9; */ // "\n{text}'.encode(),
 }
@@ -161,9 +163,10 @@ def test_an_error_is_one_line_with_the_file_and_line(run, program, line, words):
         ("// nothing\n", "no OpenQASM program"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         ("OPENQASM 3;", "no qubits"),
+        (V2 + "gate g(x) a { rz(1 / x) a; } g(0) q;" + END, "divide by zero"),
         (V3 + f"rz({'(' * 2000}1{')' * 2000}) q[0];", "nested too deeply"),
     ],
-    ids=["missing", "empty", "binary", "no-qubits", "deep"],
+    ids=["missing", "empty", "binary", "no-qubits", "gate-body", "deep"],
 )
 def test_a_fault_of_the_whole_file_names_the_file(run, program, words):
     error = run("sample c.qasm", program).error

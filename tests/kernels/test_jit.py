@@ -1,11 +1,15 @@
-"""The kernel cache, tried in new processes on a small package around a copy of jit.py."""
+"""The kernel cache, tried in new processes on a small package around a copy of kernels/."""
 
+import importlib
+import inspect
 import os
-import re
+import pkgutil
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+from numba.extending import is_jitted
 
 import noisymagic
 from noisymagic.kernels import jit
@@ -21,8 +25,8 @@ MAIN = "from noisymagic.outer import outer; print(outer(), sum(outer.stats.cache
 
 def test_editing_a_callee_two_files_away_recompiles_its_caller(tmp_path):
     package = tmp_path / "noisymagic"
-    (package / "kernels").mkdir(parents=True)
-    shutil.copy(jit.__file__, package / "kernels")
+    no_caches = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(jit.__file__).parent, package / "kernels", ignore=no_caches)
     for name, text in [("__init__", ""), ("middle", MIDDLE), ("outer", OUTER)]:
         (package / f"{name}.py").write_text(text)
 
@@ -37,18 +41,21 @@ def test_editing_a_callee_two_files_away_recompiles_its_caller(tmp_path):
     assert value_and_cache_hits(2) == ["2", "0"]
 
 
-def test_every_import_in_a_kernel_file_is_one_that_the_stamp_follows():
-    root = Path(noisymagic.__file__).parent
-    own_import = re.compile(r"^ *(?:from|import) (?:noisymagic|\.)\S*", re.MULTILINE)
-    has_kernel = re.compile(r"^@(kernel|inlined|allocating_kernel)", re.MULTILINE)
-    sources = {path: path.read_text(encoding="utf-8") for path in root.rglob("*.py")}
-    imports = [
-        (path, statement)
-        for path, text in sources.items()
-        if has_kernel.search(text)
-        for statement in own_import.findall(text)
-    ]
-    assert imports
-    for path, statement in imports:
-        module = statement.removeprefix("from noisymagic.").replace(".", "/")
-        assert (root / f"{module}.py").is_file(), f"{path}: {statement}"
+def modules_used_by(function):
+    used = (function.__globals__.get(name) for name in function.__code__.co_names)
+    return {value.__name__ for value in used if inspect.ismodule(value)}
+
+
+def test_no_kernel_reaches_another_file_through_a_module_object():
+    """The stamp follows `from noisymagic.x.y import name`, but not `from noisymagic.x import y`."""
+    functions = {
+        value.py_func
+        for found in pkgutil.walk_packages(noisymagic.__path__, "noisymagic.")
+        for value in vars(importlib.import_module(found.name)).values()
+        if is_jitted(value)
+    }
+    assert any("numpy" in modules_used_by(function) for function in functions)
+    for function in functions:
+        assert not any(name.startswith("noisymagic") for name in modules_used_by(function)), (
+            function
+        )
