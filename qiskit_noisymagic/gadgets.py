@@ -35,7 +35,7 @@ from qiskit_noisymagic.instructions import (
 )
 from qiskit_noisymagic.translation.lowering import lower
 from qiskit_noisymagic.translation.size import unrolled_size
-from qiskit_noisymagic.translation.standard_gates import Rotation
+from qiskit_noisymagic.translation.standard_gates import Rotation, is_injection
 from qiskit_noisymagic.translation.translator import is_channel
 
 _JUMPS = {"break_loop": BreakLoopOp, "continue_loop": ContinueLoopOp}
@@ -102,7 +102,7 @@ def _open(instruction: CircuitInstruction) -> QuantumCircuit | None:
         return None
     if isinstance(lowered, QuantumCircuit):
         return _expose(lowered)
-    if not any(_is_injection(angle) for _, _, angle in lowered):
+    if not any(map(is_injection, lowered)):
         return None
     circuit = QuantumCircuit(len(instruction.qubits))
     for rotation in lowered:
@@ -110,13 +110,9 @@ def _open(instruction: CircuitInstruction) -> QuantumCircuit | None:
     return circuit
 
 
-def _is_injection(angle: float) -> bool:
-    return (eighth_turns(angle) or 0) % 2 == 1
-
-
 def _append_rotation(circuit: QuantumCircuit, rotation: Rotation) -> None:
     letters, places, angle = rotation
-    if _is_injection(angle):
+    if is_injection(rotation):
         circuit.append(_Injection(letters, angle), places)
     elif eighth_turns(angle) != 0:
         gates = PauliEvolutionGate(Pauli(letters[::-1]), angle / 2).definition

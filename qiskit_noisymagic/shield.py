@@ -16,9 +16,6 @@ from qiskit.transpiler.preset_passmanagers.plugin import (
     PassManagerStagePluginManager,
 )
 
-from noisymagic.program.ops import eighth_turns
-from qiskit_noisymagic.translation.standard_gates import standard_rotations
-
 PLUGIN_NAME = "noisymagic"
 SHIELDED = "nm_shielded"
 LEVEL_KEY = "noisymagic_optimization_level"
@@ -109,5 +106,7 @@ def _needs_shield(node: DAGOpNode) -> bool:
         return len(node.qargs) > 1
     if node.label or node.is_parameterized():
         return True
-    rotations = standard_rotations(node.name, node.params) or []
-    return any((eighth_turns(angle) or 0) % 2 for _, _, angle in rotations)
+    # Qiskit loads this module for every transpile, whatever the backend, so it must stay light.
+    from qiskit_noisymagic.translation.standard_gates import is_injection, standard_rotations
+
+    return any(map(is_injection, standard_rotations(node.name, node.params) or []))

@@ -24,7 +24,6 @@ from noisymagic.program.unitaries import MAX_MATRIX_QUBITS, as_rotations
 from qiskit_noisymagic.instructions import MAGIC_NAMES
 from qiskit_noisymagic.translation.standard_gates import (
     Rotation,
-    fixed_definition,
     real_numbers,
     standard_rotations,
     without_identities,
@@ -32,6 +31,7 @@ from qiskit_noisymagic.translation.standard_gates import (
 
 # Each projector doubles the number of Pauli strings in its term.
 _MAX_PROJECTORS = 10
+_FIXED_DEFINITIONS: dict[str, QuantumCircuit] = {}
 
 
 def lower(instruction: CircuitInstruction) -> Sequence[Rotation] | QuantumCircuit:
@@ -43,7 +43,9 @@ def lower(instruction: CircuitInstruction) -> Sequence[Rotation] | QuantumCircui
 def parts(instruction: CircuitInstruction) -> QuantumCircuit:
     """Return the instruction's definition, or Qiskit's synthesis of it."""
     if instruction.is_standard_gate() and not instruction.params:
-        return fixed_definition(instruction.name)
+        if instruction.name not in _FIXED_DEFINITIONS:
+            _FIXED_DEFINITIONS[instruction.name] = instruction.operation.definition
+        return _FIXED_DEFINITIONS[instruction.name]
     operation = instruction.operation
     if isinstance(operation, Clifford):
         return operation.to_circuit()

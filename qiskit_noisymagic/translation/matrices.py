@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Instruction
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
 from qiskit_noisymagic.instructions import MAGIC_NAMES
@@ -17,8 +14,6 @@ from qiskit_noisymagic.translation.standard_gates import real_numbers
 def small_matrix(instruction: CircuitInstruction) -> np.ndarray | None:
     """Return the little-endian matrix, or None if the instruction is more than a plain unitary."""
     if instruction.is_standard_gate():
-        if not instruction.params:
-            return _fixed_matrix(instruction.name)
         real_numbers(instruction.params)
         return instruction.matrix
     operation = instruction.operation
@@ -39,8 +34,3 @@ def small_matrix(instruction: CircuitInstruction) -> np.ndarray | None:
             return None
         product = product.compose(matrix, [definition.find_bit(q).index for q in part.qubits])
     return product.data
-
-
-@functools.cache
-def _fixed_matrix(name: str) -> np.ndarray:
-    return get_standard_gate_name_mapping()[name].to_matrix()

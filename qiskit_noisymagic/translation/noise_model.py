@@ -6,14 +6,24 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from qiskit.circuit import CircuitInstruction
 
 from noisymagic.errors import UnsupportedOperationError
+from qiskit_noisymagic.instructions import INJECTED_T, INJECTED_TDG
 from qiskit_noisymagic.translation.channels import Channel, error_channels
 
 # Beside the standard gates, Aer runs these as one operation: their parts draw no errors.
 INDIVISIBLE = frozenset(
     {"diagonal", "initialize", "multiplexer", "pauli", "unitary", "mcphase", "mcx", "mcx_gray"}
 )
+
+# Where an instruction has no error of its own, it takes that of the name given here. Qiskit puts a
+# label on the last four by default, which would otherwise hide them from the model.
+_FALLBACKS = {
+    INJECTED_T: "t",
+    INJECTED_TDG: "tdg",
+    **{name: name for name in ("xx_plus_yy", "xx_minus_yy", "PauliEvolution", "state_preparation")},
+}
 
 _Qubits = tuple[int, ...]
 
@@ -45,9 +55,17 @@ class ErrorTable:
         #: The names and labels that have a quantum error on some qubits.
         self.names = frozenset(name for name, _ in self._errors)
 
-    def channels(self, name: str, qubits: Sequence[int]) -> list[Channel]:
+    def key(self, instruction: CircuitInstruction) -> str | None:
+        """Return the label, or else the name, under which a gate has errors, if it has any."""
+        name = instruction.name
+        key = instruction.label or name
+        if key not in self.names:
+            key = _FALLBACKS.get(name)
+        return key if key in self.names else None
+
+    def channels(self, name: str | None, qubits: Sequence[int]) -> list[Channel]:
         """Return the errors of an instruction. A local error replaces the all-qubit one."""
-        if name not in self.names:
+        if name is None or name not in self.names:
             return []
         place = tuple(qubits) if (name, tuple(qubits)) in self._errors else None
         key = (name, place, len(qubits))

@@ -8,9 +8,6 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
-
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.cliffords import CLIFFORDS
 from noisymagic.program.ops import eighth_turns
@@ -26,10 +23,8 @@ def standard_rotations(name: str, params: Sequence[Any]) -> Sequence[Rotation] |
     return _RULES[name](*real_numbers(params)) if name in _RULES else None
 
 
-@functools.cache
-def fixed_definition(name: str) -> QuantumCircuit:
-    """Return the definition of a standard gate that has no parameters."""
-    return get_standard_gate_name_mapping()[name].definition
+def is_injection(rotation: Rotation) -> bool:
+    return (eighth_turns(rotation[2]) or 0) % 2 == 1
 
 
 def real_numbers(params: Sequence[Any]) -> list[float]:

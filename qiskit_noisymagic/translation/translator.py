@@ -22,8 +22,6 @@ from noisymagic.program.cliffords import CLIFFORDS
 from qiskit_noisymagic.instructions import (
     FERMION_MAGIC_STATE,
     INJECTED_ANGLES,
-    INJECTED_T,
-    INJECTED_TDG,
     MAGIC_NAMES,
     MAGIC_STATE,
     decode_noise,
@@ -36,9 +34,6 @@ from qiskit_noisymagic.translation.matrices import small_matrix
 from qiskit_noisymagic.translation.noise_model import INDIVISIBLE, NO_ERRORS, ErrorTable
 from qiskit_noisymagic.translation.scope import Scope
 from qiskit_noisymagic.translation.size import unrolled_size
-
-# A noise model's error on a plain T gate also acts on a protected one.
-_PLAIN_NAMES = {INJECTED_T: "t", INJECTED_TDG: "tdg"}
 
 
 def is_channel(instruction: CircuitInstruction) -> bool:
@@ -94,7 +89,7 @@ class Translator:
                     clifford(name, index[wires[0]], index[wires[-1]])
                 else:
                     self._add_gate(instruction, [index[wire] for wire in wires], scope, NO_ERRORS)
-                if noisy and (key := instruction.label or name) in scope.errors.names:
+                if noisy and (key := scope.errors.key(instruction)):
                     qubits = [index[wire] for wire in wires]
                     self._add_channels(scope.errors.channels(key, qubits), qubits)
             except UnsupportedOperationError:
@@ -120,14 +115,12 @@ class Translator:
         elif is_channel(instruction):
             self._add_appended_noise(instruction, qubits, scope)
         else:
-            key = instruction.label or name
-            if key not in errors.names:
-                key = _PLAIN_NAMES.get(key, key)
+            key = errors.key(instruction)
             if name in MAGIC_NAMES:
                 self._add_magic(instruction, qubits)
             elif not isinstance(operation, Delay):
                 self._check_size()
-                whole = key in errors.names or name in INDIVISIBLE
+                whole = key is not None or name in INDIVISIBLE
                 self._add_gate(instruction, qubits, scope, NO_ERRORS if whole else errors)
             self._add_channels(errors.channels(key, qubits), qubits)
 
@@ -179,8 +172,7 @@ class Translator:
             return False
         lowered = lower(instruction)
         return isinstance(lowered, QuantumCircuit) and any(
-            (part.label or part.name) in self._errors.names or self._parts_draw_errors(part)
-            for part in lowered.data
+            self._errors.key(part) or self._parts_draw_errors(part) for part in lowered.data
         )
 
     def _add_magic(self, instruction: CircuitInstruction, qubits: list[int]) -> None:
