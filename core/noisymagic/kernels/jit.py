@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.types.misc import unliteral
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
@@ -78,13 +78,24 @@ def _compile(function: Function, **options: Any) -> Function:
     return entry
 
 
+class _LabelledFile(IndexDataCacheFile):
+    """Two processes that compile at once can pick one file name for different code."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, ((self._source_stamp, key), data))
+
+    def load(self, key: Any) -> Any:
+        label, data = super().load(key) or (None, None)
+        return data if label == (self._source_stamp, key) else None
+
+
 class _SourceCache(FunctionCache):
     """A cache that goes stale when a kernel's file, or any that it imports, changes."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = source_stamp(Path(function.__code__.co_filename))
-        self._cache_file._source_stamp = (stamp, bool(numba.config.BOUNDSCHECK))
+        stamp = source_stamp(Path(function.__code__.co_filename)), bool(numba.config.BOUNDSCHECK)
+        self._cache_file = _LabelledFile(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         compiled = super().load_overload(signature, context)
