@@ -8,20 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit.circuit import AnnotatedOperation, CircuitInstruction, Gate, Operation, QuantumCircuit
-from qiskit.circuit.library import (
-    PauliEvolutionGate,
-    PermutationGate,
-    UnitaryGate,
-    get_standard_gate_name_mapping,
-)
+from qiskit.circuit.library import PauliEvolutionGate, PermutationGate, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit.synthesis import synth_permutation_basic
-from qiskit.transpiler.passes import HighLevelSynthesis
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.unitaries import MAX_MATRIX_QUBITS, as_rotations
-from qiskit_noisymagic.instructions import MAGIC_NAMES
+from qiskit_noisymagic.translation.annotated import apply_annotations
 from qiskit_noisymagic.translation.standard_gates import (
     Rotation,
     real_numbers,
@@ -52,7 +46,7 @@ def parts(instruction: CircuitInstruction) -> QuantumCircuit:
     if isinstance(operation, PermutationGate):
         return synth_permutation_basic(operation.pattern)
     if isinstance(operation, AnnotatedOperation):
-        return _apply_annotations(operation)
+        return apply_annotations(operation)
     if isinstance(operation, PauliEvolutionGate) and _commuting_terms(operation) is None:
         warnings.warn(
             "The terms of a PauliEvolutionGate may not commute, so it runs as the circuit that its "
@@ -137,13 +131,3 @@ def _commuting_terms(gate: PauliEvolutionGate) -> SparsePauliOp | None:
         summands.append(operator)
     terms = SparsePauliOp.sum(summands)
     return terms if all(terms.paulis.commutes(pauli).all() for pauli in terms.paulis) else None
-
-
-def _apply_annotations(operation: AnnotatedOperation) -> QuantumCircuit:
-    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
-    circuit.append(operation, circuit.qubits, circuit.clbits)
-    kept = [*get_standard_gate_name_mapping(), *MAGIC_NAMES, "unitary"]
-    try:
-        return HighLevelSynthesis(basis_gates=kept, qubits_initially_zero=False)(circuit)
-    except QiskitError as error:
-        raise UnsupportedOperationError(f"Qiskit cannot synthesize it: {error}") from error

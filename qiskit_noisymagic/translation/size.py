@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from qiskit.circuit import CircuitInstruction, ForLoopOp, Operation, QuantumCircuit
+from qiskit.circuit import (
+    AnnotatedOperation,
+    CircuitInstruction,
+    ForLoopOp,
+    Operation,
+    QuantumCircuit,
+)
 from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
 
 from noisymagic.program.limits import MAX_NESTING, check_limit
@@ -35,6 +41,8 @@ class _Sizes:
         return self._of_composite(operation, depth)
 
     def _of_composite(self, operation: Operation, depth: int) -> int:
+        if isinstance(operation, AnnotatedOperation):
+            return self._of_composite(operation.base_op, depth)
         if isinstance(operation, UnitaryGate | PauliEvolutionGate):
             return 1  # They may never need their definition, which is costly to make.
         if operation.name == "quantum_channel" or getattr(operation, "definition", None) is None:

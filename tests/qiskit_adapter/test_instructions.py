@@ -7,7 +7,15 @@ from math import pi
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, qpy, transpile
-from qiskit.circuit import Instruction, Parameter, library
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlModifier,
+    Instruction,
+    InverseModifier,
+    Parameter,
+    PowerModifier,
+    library,
+)
 from qiskit.quantum_info import DensityMatrix, Pauli
 from qiskit.result import marginal_distribution
 
@@ -95,6 +103,25 @@ def test_the_stored_form_is_fixed_and_survives(backend, instruction, name, param
         for level in range(4):
             (restored,) = transpile(copy, backend, optimization_level=level).data
             assert (restored.name, restored.params) == (name, params)
+
+
+def test_annotations_keep_the_noise_or_are_refused(backend):
+    def annotated(*modifiers):
+        circuit = QuantumCircuit(2, 1)
+        circuit.h(0)
+        operation = AnnotatedOperation(InjectedT(0.2), list(modifiers))
+        circuit.append(operation, range(operation.num_qubits))
+        circuit.sx(0)
+        circuit.measure(0, 0)
+        return circuit
+
+    names = ["h", "tdg", "tdg", "tdg", "h", "s", "h"]
+    expected = gadget_distribution(1, [(name, (0,)) for name in names], 0.2)
+    for modifiers in ([InverseModifier(), PowerModifier(3)], [PowerModifier(-3)]):
+        assert_samples(annotated(*modifiers), dict(zip("01", expected, strict=True)))
+    for modifier in (ControlModifier(1), PowerModifier(0.5)):
+        with pytest.raises(UnsupportedOperationError, match=type(modifier).__name__):
+            backend.run(annotated(modifier))
 
 
 def test_a_stored_circuit_gives_the_same_shots():
