@@ -1,6 +1,8 @@
 """Fermionic circuits through both adapters."""
 
+import itertools
 import math
+from collections import Counter
 
 import cirq
 import ffsim
@@ -66,9 +68,11 @@ def to_cirq(operation):
             return [to_cirq(inner).with_classical_controls(str(bit)) for inner in body]
 
 
-def run_qiskit(circuit, shots=SHOTS, **options):
+def run_qiskit(circuit, shots=SHOTS, seed=1, **options):
     backend = qiskit_noisymagic.NoisyMagicBackend(**options)
-    return backend.run(circuit, shots=shots, seed_simulator=1).result().get_counts().int_outcomes()
+    return (
+        backend.run(circuit, shots=shots, seed_simulator=seed).result().get_counts().int_outcomes()
+    )
 
 
 def run_cirq(circuit, shots=SHOTS, **options):
@@ -150,7 +154,7 @@ def test_cirqs_matchgates(gate):
 
 
 def test_five_noiseless_states_agree_with_ffsim():
-    modes, particles = 20, 10
+    modes = 20
     # A short evolution under hopping keeps the distribution narrow enough for the shots to test.
     hopping = np.triu(np.tril(ffsim.random.random_hermitian(modes, seed=1), 2), -2)
     energies, vectors = np.linalg.eigh(hopping)
@@ -161,16 +165,20 @@ def test_five_noiseless_states_agree_with_ffsim():
     circuit.append(ffsim.qiskit.OrbitalRotationSpinlessJW(modes, rotation), range(modes))
     circuit.measure_all()
 
-    strings = [0]
-    for first in range(0, modes, 4):
-        strings = [string | pair << first for string in strings for pair in (0b0011, 0b1100)]
-    vector = np.zeros(ffsim.dim(modes, particles), complex)
-    vector[ffsim.strings_to_addresses(strings, modes, particles)] = 32**-0.5
-    vector = ffsim.apply_orbital_rotation(vector, rotation, modes, particles)
-    keys = ffsim.addresses_to_strings(range(len(vector)), modes, particles)
-    expected = dict(zip(map(int, keys), np.abs(vector) ** 2, strict=True))
-    assert_fits(run_qiskit(circuit, 100_000), expected)
-    assert_fits(run_qiskit(circuit, 3_000, recipe="paper"), expected)
+    # ffsim gives the probabilities of the outcomes that a first run finds most often.
+    common = [key for key, _ in Counter(run_qiskit(circuit, 50_000, seed=2)).most_common(1500)]
+    amplitudes = 0
+    for sides in itertools.product((0, 2), repeat=5):
+        filled = [4 * site + side + k for site, side in enumerate(sides) for k in (0, 1)]
+        amplitudes += ffsim.slater_determinant_amplitudes(common, modes, filled, rotation)
+    expected = dict(zip(common, np.abs(amplitudes) ** 2 / 32, strict=True))
+    expected["other"] = 1 - sum(expected.values())
+    assert expected["other"] < 0.5
+    for shots, recipe in ((100_000, "tight"), (3_000, "paper")):
+        counts = Counter()
+        for key, count in run_qiskit(circuit, shots, recipe=recipe).items():
+            counts[key if key in expected else "other"] += count
+        assert_fits(counts, expected)
 
 
 def test_ffsims_spinful_gates_run_as_they_are_and_after_transpiling():

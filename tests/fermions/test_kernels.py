@@ -164,9 +164,24 @@ def test_a_gaussian_state_gives_every_terms_amplitude_with_its_phase(noise, reci
     np.testing.assert_allclose(state.rows[:, :18], (images.conj() @ images.T).imag, atol=1e-10)
 
     record = [gaussian.measure_last(state, mode, np.ones(9, bool), stream) for mode in range(9)]
-    lower = np.tril(state.pairs[:, :8] + 1j * state.pairs[:, 8:16], -1)
+    lower = np.zeros((8, 8), complex)
+    gaussian.read_pairs(state, lower)
     ratios = [
         block_pfaffian(lower - lower.T, [(y ^ first) & 1, (y ^ first) >> 1]) for y in range(4)
     ]
     amplitudes = terms[tuple(record)]
     np.testing.assert_allclose(ratios, amplitudes / amplitudes[first], rtol=1e-8, atol=1e-9)
+
+
+def test_rounding_errors_do_not_build_up_over_many_measurements():
+    rng, stream = np.random.default_rng(1), new_stream(1)
+    gates = rotations([random_matchgate(rng, False) for _ in range(50)])
+    state = gaussian.new_state(8, 0, 2)
+    state.rows[:, :16] = np.kron(np.eye(8), [[0, 1], [-1, 0]])
+    # Only the two end modes are ever measured, so no measurement wipes the others clean.
+    for mode, gate, end in rng.integers([7, 50, 8], size=(50_000, 3)).tolist():
+        gaussian.rotate(state, 2 * mode, 4, gates[gate])
+        if end in (0, 7):
+            gaussian.measure(state, end, stream)
+    covariance = state.rows[:, :16]
+    np.testing.assert_allclose(covariance @ covariance, -np.eye(16), atol=1e-9)

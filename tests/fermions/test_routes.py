@@ -142,13 +142,13 @@ def test_readout_errors_and_inverted_measurements_change_the_bit_only(name):
 
 
 def test_a_loop_logs_the_accepted_attempt_only():
-    """Mix modes 1 and 2 and measure 1, until it is filled. Each later pass succeeds with 1/4."""
+    """Mix modes 1 and 2 and measure 1, until it is filled. Each later pass succeeds with 1/10."""
     builder = MatchgateBuilder(4, Dephasing(0))
     (bit,), top = builder.new_bits(1, output=True), Label()
     builder.fermion_magic_state(range(4))
     builder.place(top)
     for letters in ("XX", "YY"):
-        builder.rotate(letters, [1, 2], math.pi / 6)
+        builder.rotate(letters, [1, 2], math.asin(0.1**0.5))
     builder.measure("Z", [1], bit)
     builder.log(bit, 7)
     builder.jump(top, unless=bit)
@@ -156,7 +156,7 @@ def test_a_loop_logs_the_accepted_attempt_only():
     assert samples.packed.all()
     np.testing.assert_array_equal(np.flatnonzero(samples.log == 15) + 1, samples.log_ends)
     passes = Counter(np.diff(samples.log_ends, prepend=0).tolist())
-    assert_fits(passes, {1: 0.5} | {k: 0.125 * 0.75 ** (k - 2) for k in range(2, 120)})
+    assert_fits(passes, {1: 0.5} | {k: 0.05 * 0.9 ** (k - 2) for k in range(2, 300)})
 
 
 def test_a_loop_that_never_ends_is_an_error():

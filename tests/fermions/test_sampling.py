@@ -21,6 +21,7 @@ from tests.fermions.circuits import (
     flip,
     measure_all,
     random_circuit,
+    random_matchgate,
     routes_for,
     tally,
 )
@@ -148,8 +149,39 @@ def test_states_that_no_measurement_can_see_cost_nothing():
 def test_truncation_drops_exactly_the_trajectories_that_the_bound_counts(name):
     """At a cut-off of 2 in 3 states, the kept part is the truth less the noiseless circuit."""
     circuit, noise, tail = random_circuit("passive", 3), ParticleLoss(0.8), 0.8**6
+    # A few states are never truncated, so add some that have lost everything.
+    empty = [Magic(first, ParticleLoss(0)) for first in range(12, 36, 4)]
+    circuit = Circuit(36, 36, empty + circuit.operations + measure_all(36)[12:])
     route = routes_for(circuit, noise, delta=0.3)[name]
     assert (route.estimate.cutoff, route.estimate.error_bound) == (2, pytest.approx(tail))
     whole, dropped = truth("passive", 3, noise), truth("passive", 3, ParticleLoss(1))
     kept = {key: max(0, whole[key] - tail * dropped[key]) / (1 - tail) for key in whole}
-    assert_fits(tally(draw_bits(route, SHOTS)), kept)
+    assert_fits(tally(draw_bits(route, 15_000)), kept)
+
+
+def random_operations(rng, count, passive, nested=False):
+    for _ in range(count):
+        mode, low, bit = rng.integers([6, 5, 4]).tolist()
+        kind = rng.choice(7, p=[0.6, 0.08, 0.1, 0.07, 0.05, 0.05, 0.05])
+        if kind == 1:
+            yield Gate(np.diag([1, np.exp(1j * rng.uniform(0, 6))]), (mode,))
+        elif kind == 2:
+            yield Measure(mode, bit)
+        elif kind == 3:
+            yield flip(mode)
+        elif kind == 4:
+            yield Reset(mode)
+        elif kind == 5:
+            yield Fault({"XY"[bit % 2]: 0.2, "Z": 0.1}, (mode,))
+        elif kind == 6 and not nested:
+            yield If(bit, list(random_operations(rng, rng.integers(4), passive, nested=True)))
+        else:
+            yield Gate(random_matchgate(rng, passive), (low, low + 1))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_mixture_of_operations(seed):
+    rng = np.random.default_rng(seed)
+    operations = [Magic(seed % 3), *random_operations(rng, 4 + seed, passive=seed % 2 == 0)]
+    reading = [Measure(mode, bit + 1) for bit, mode in enumerate(rng.integers(6, size=4).tolist())]
+    check_every_route(Circuit(6, 5, operations + reading), ParticleLoss(0.9), shots=5_000)

@@ -143,7 +143,8 @@ def test_pfaffian_ratios_of_60_states_on_240_modes_are_ratios_of_determinants():
     trajectory.covariance[:], trajectory.magic[:, 0] = inputs.background, range(60)
     load_term(state, inputs, trajectory, 60, np.zeros(1, np.int64))
     record = [gaussian.measure_last(state, mode, np.ones(240, bool), stream) for mode in range(240)]
-    ratios = state.pairs[:, :240] + 1j * state.pairs[:, 240:]
+    ratios = np.zeros((240, 240), complex)
+    gaussian.read_pairs(state, ratios)
 
     def amplitude(sides):
         return np.linalg.det(unitary[np.ix_(np.flatnonzero(record), columns_of(sides, 60))])

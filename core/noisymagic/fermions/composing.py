@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisymagic.fermions.rows import mix_rows, negate
+from noisymagic.fermions.rows import mix_rows, negate, pad_rows
 from noisymagic.fermions.stages import keep_rows
 from noisymagic.kernels.jit import Array, kernel
+from noisymagic.kernels.lanes import aligned_zeros
 from noisymagic.kernels.stopping import stopped
 from noisymagic.program.ops import JUMP, MATCHGATE, TURN
 
@@ -25,9 +26,10 @@ class Block(NamedTuple):
 
 
 def compose(gates: Array, rotations: Array, columns: Array, stop: Array) -> Array:
-    """Multiply `columns`, in place, by the rotation of a list of X gates and matchgates."""
-    _compose(gates, rotations, columns, np.empty((4, columns.shape[1])), stop)
-    return columns
+    """Return `columns`, multiplied by the rotation of a list of X gates and matchgates."""
+    product = pad_rows(columns)
+    _compose(gates, rotations, product, aligned_zeros((4, product.shape[1]), float), stop)
+    return product[:, : columns.shape[1]]
 
 
 @kernel
@@ -41,7 +43,7 @@ def _compose(gates: Array, rotations: Array, columns: Array, scratch: Array, sto
                 negate(columns[majorana])
         else:
             rotation = rotations[gates[row, 2]]
-            mix_rows(columns, first, 2 * gates[row, 3], 0, columns.shape[1], rotation, scratch)
+            mix_rows(columns, first, 2 * gates[row, 3], columns.shape[1], rotation, scratch)
 
 
 def dense_blocks(code: Array) -> Iterator[Block]:

@@ -15,9 +15,9 @@ from noisymagic.program.ops import FAULT, FEEDBACK, MATCHGATE, MEASURE, TURN
 
 # Seconds.
 _ENTRY = 1.3e-10  # to add two multiples to one entry of a long row
-_ROW = 8e-9  # to start on a row
+_ROW = 5e-9  # to start on a row
 _SCALAR = 8e-10  # a complex multiplication and addition, outside a vectorised loop
-_COFACTOR_TERM = 1.5e-7
+_COFACTOR_TERM = 1.7e-7
 _PFAFFIAN_TERM = 2.5e-7
 _GATE = 3e-6  # to find one gate's rotation
 _SETUP = 1e-3
@@ -46,7 +46,7 @@ def determinant_cost(stages: Stages, sites: Sites) -> Cost:
         vectors = (turns * (1 + 4 * magic * turns / max(1, particles) ** 2)).sum()
         vectors += (2 + 4 * magic * complete).sum()
         vector = _ROW + 2 * _ENTRY * (modes + 4 * magic)
-        return _COFACTOR_TERM * terms + vector * vectors + particles * (1e-7 + 2e-9 * modes)
+        return _COFACTOR_TERM * terms + vector * vectors + particles * (6e-8 + 2e-9 * modes)
 
     orbitals, magic = 4 * count + len(stages.filled), sites.extreme
     memory = 16 * orbitals * (3 * modes + 4 * magic) + 128 * (magic + 1) ** 3
@@ -57,7 +57,7 @@ def determinant_cost(stages: Stages, sites: Sites) -> Cost:
 def pfaffian_cost(stages: Stages, sites: Sites) -> Cost:
     size, count = 2 * stages.modes, len(stages.noises)
     triangle = size * (_ROW + _ENTRY * size * (1 if len(stages.middle) else 0.5))
-    site = size * 3e-8 + (4 if sites.recipe == "paper" else 2) * triangle
+    site = size * 1e-8 + 2 * triangle
     fixed, per_column, measurements = _middle(stages)
     measurements += stages.modes
 
@@ -67,7 +67,7 @@ def pfaffian_cost(stages: Stages, sites: Sites) -> Cost:
         reading = read**2 * (_ROW + _ENTRY * (size / 3 + 8 * magic))
         pairs = measurements * 4 * magic * (2 * _ROW + 8 * magic * _ENTRY)
         middle = fixed + per_column * (size + 8 * magic)
-        return 2e-7 + triangle + magic * (site + size * 3e-8) + middle + reading + pairs
+        return 2e-7 + triangle + magic * (site + size * 1e-8) + middle + reading + pairs
 
     def shot(magic: int, depth: int) -> float:
         extent = math.exp(min(sites.budget.log_extents[magic], 600))

@@ -28,7 +28,7 @@ class DeterminantRoute(GaussianRoute):
         inputs = np.append(stages.magic_modes[:, None] + np.arange(4), stages.filled)
         columns = np.zeros((2 * stages.modes, len(inputs)))
         columns[2 * inputs, np.arange(len(inputs))] = 1
-        compose(stages.opening, rotations(stages.program.matchgates), columns, stop)
+        columns = compose(stages.opening, rotations(stages.program.matchgates), columns, stop)
         # Column 2j of the rotation interleaves the real and imaginary parts of column j of U.
         return columns.reshape(stages.modes, 2, len(inputs)).transpose(2, 1, 0).copy()
 

@@ -20,50 +20,58 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisymagic.fermions.rows import add_two, mix_rows, negate
-from noisymagic.kernels.bits import fill
+from noisymagic.fermions.rows import add_two, mix_rows, negate, whole_lanes
+from noisymagic.kernels.bits import copy_into, fill
 from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.kernels.lanes import WIDTH, aligned_zeros, load, padded, store
 from noisymagic.kernels.streams import uniform
 
 
 class GaussianState(NamedTuple):
-    """Every row ends with the real parts for all sources in use, then the imaginary parts."""
+    """A row ends with the real parts for the sources in use, then the imaginary parts.
+
+    Each of its parts is padded with zeros to whole groups of lanes.
+    """
 
     rows: Array  # [a]: G[a, b] for all b, then G[a, j]
-    pairs: Array  # [j]: G[j, k], for k < j
+    pairs: Array  # [j]: G[j, k]; only k < j is kept up to date
     sources: Array  # one element: how many are in use
     scratch: Array
+    block: Array  # scratch for a gate's own rows and columns
 
 
 def new_state(modes: int, sources: int, widest_gate: int) -> GaussianState:
-    width = 2 * modes + 2 * sources
+    width = padded(2 * modes) + 2 * padded(sources)
     return GaussianState(
-        np.zeros((2 * modes, width)),
-        np.zeros((sources, 2 * sources)),
+        aligned_zeros((2 * modes, width), float),
+        aligned_zeros((sources, 2 * padded(sources)), float),
         np.zeros(1, np.int64),
-        np.zeros((2 * widest_gate, width)),
+        aligned_zeros((2 * widest_gate, width), float),
+        aligned_zeros((2 * widest_gate, padded(2 * widest_gate)), float),
     )
 
 
 @inlined
 def _width(state: GaussianState) -> int:
-    return len(state.rows) + 2 * state.sources[0]
+    return whole_lanes(len(state.rows)) + 2 * whole_lanes(state.sources[0])
 
 
 @kernel
 def rotate(state: GaussianState, first: int, size: int, matrix: Array) -> None:
     """Apply a gate that rotates `size` Majoranas, from `first` on, by a flattened matrix R."""
-    rows, end = state.rows, first + size
-    mix_rows(rows, first, size, 0, _width(state), matrix, state.scratch)
-    for a in range(first, end):
-        for b in range(first):
-            rows[b, a] = -rows[a, b]
-        for b in range(end, len(rows)):
-            rows[b, a] = -rows[a, b]
-        # Inside the gate's own block, G R^T is minus the transpose of R G.
-        for b in range(first, a + 1):
-            rows[a, b], rows[b, a] = -rows[b, a], -rows[a, b]
-    mix_rows(rows, first, size, first, end, matrix, state.scratch)
+    rows, block = state.rows, state.block
+    mix_rows(rows, first, size, _width(state), matrix, state.scratch)
+    # The gate's own block of G takes R from both sides: R G R^T = -R (R G)^T.
+    for a in range(size):
+        for b in range(size):
+            block[a, b] = -rows[first + b, first + a]
+    mix_rows(block, 0, size, size, matrix, state.scratch)
+    for a in range(size):
+        row = rows[first + a]
+        copy_into(row[first:], block[a, :size])
+        for b in range(len(rows)):
+            rows[b, first + a] = -row[b]
+        row[first + a] = 0.0
 
 
 @kernel
@@ -95,7 +103,7 @@ def measure(state: GaussianState, mode: int, stream: Array) -> int:
     x, y = rows[a], rows[a + 1]
     for u in range(len(rows)):
         if u >> 1 != mode:
-            add_two(rows[u, :width], gain * y[u], x, -gain * x[u], y)
+            add_two(rows[u], gain * y[u], x, -gain * x[u], y, 0, width)
             rows[u, a] = rows[u, a + 1] = 0.0
     fill(x[:width], 0.0)
     fill(y[:width], 0.0)
@@ -107,14 +115,14 @@ def measure(state: GaussianState, mode: int, stream: Array) -> int:
 def measure_last(state: GaussianState, mode: int, wanted: Array, stream: Array) -> int:
     """Like `measure`, when all that follows is this for the `wanted` modes, in rising order.
 
-    It reads and updates the upper triangle of the covariance matrix only.
+    It reads, and keeps up to date, the upper triangle of the covariance matrix only.
     """
     rows, width = state.rows, _width(state)
     occupied, gain = _draw_outcome(state, mode, stream)
     x, y = rows[2 * mode], rows[2 * mode + 1]
     for u in range(2 * mode + 2, len(rows)):
         if wanted[u >> 1]:
-            add_two(rows[u, u:width], gain * y[u], x[u:], -gain * x[u], y[u:])
+            add_two(rows[u], gain * y[u], x, -gain * x[u], y, u, width)
     return occupied
 
 
@@ -125,18 +133,27 @@ def _draw_outcome(state: GaussianState, mode: int, stream: Array) -> tuple[int, 
     With a and b the mode's Majoranas, G[a, b] is <Z>, and the outcome Z = s turns G[u, v] into
     G[u, v] + gain (G[b, u] G[a, v] - G[a, u] G[b, v]), where gain = s / (1 + s <Z>).
     """
-    majoranas, sources = len(state.rows), state.sources[0]
     z = state.rows[2 * mode, 2 * mode + 1]
-    occupied = np.int64(2 * uniform(stream) < 1 - z)
+    occupied = 1 if 2 * uniform(stream) < 1 - z else 0
     gain = 1 / (z + 1 - 2 * occupied)
-    x_real, y_real = state.rows[2 * mode, majoranas:], state.rows[2 * mode + 1, majoranas:]
-    x_imag, y_imag = x_real[sources:], y_real[sources:]
-    for j in range(1, sources):
-        p, q = gain * y_real[j], gain * y_imag[j]
-        r, s = gain * x_real[j], gain * x_imag[j]
-        real, imag = state.pairs[j], state.pairs[j, sources:]
-        for k in range(j):
-            real[k] += p * x_real[k] - q * x_imag[k] - r * y_real[k] + s * y_imag[k]
-        for k in range(j):
-            imag[k] += p * x_imag[k] + q * x_real[k] - r * y_imag[k] - s * y_real[k]
+    start, imaginary = whole_lanes(len(state.rows)), whole_lanes(state.sources[0])
+    x, y = state.rows[2 * mode, start:], state.rows[2 * mode + 1, start:]
+    for j in range(1, state.sources[0]):
+        p, q = gain * y[j], gain * y[imaginary + j]
+        r, s = gain * x[j], gain * x[imaginary + j]
+        row = state.pairs[j]
+        for re in range(0, j, WIDTH):
+            im = imaginary + re
+            x_re, x_im, y_re, y_im = load(x, re), load(x, im), load(y, re), load(y, im)
+            store(row, re, load(row, re) + x_re * p - x_im * q - y_re * r + y_im * s)
+            store(row, im, load(row, im) + x_im * p + x_re * q - y_im * r - y_re * s)
     return occupied, gain
+
+
+@kernel
+def read_pairs(state: GaussianState, matrix: Array) -> None:
+    """Copy the contractions between sources into the lower triangle of a complex matrix."""
+    imaginary = whole_lanes(state.sources[0])
+    for j in range(state.sources[0]):
+        for k in range(j):
+            matrix[j, k] = complex(state.pairs[j, k], state.pairs[j, imaginary + k])

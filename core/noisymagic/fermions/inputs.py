@@ -9,10 +9,11 @@ import numpy as np
 
 from noisymagic.fermions.gaussian import GaussianState
 from noisymagic.fermions.matchgates import majoranas
-from noisymagic.fermions.rows import add_two
+from noisymagic.fermions.rows import pad_rows, whole_lanes
 from noisymagic.fermions.stages import Stages
-from noisymagic.kernels.bits import copy_into, fill, get_bit
-from noisymagic.kernels.jit import Array, kernel
+from noisymagic.kernels.bits import fill, get_bit
+from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.kernels.lanes import WIDTH, Lanes, aligned_zeros, load, padded, store
 from noisymagic.kernels.streams import coin
 from noisymagic.magic.fermionic import FermionEnsemble, GaussianSplit
 
@@ -28,7 +29,7 @@ class Inputs(NamedTuple):
     images: Array  # [site, a]: what the opening gates make of the site's Majorana a
     fock: Array  # [Fock state]: its covariance matrix minus the vacuum's
     sides: Array  # the same, for a side
-    mixed: Array  # G[a, j]
+    mixed: Array  # G[a, j]: four real parts, then four imaginary parts
     pairs: Array  # G[j, k]
     upper: bool  # whether the upper triangle of a covariance matrix is all that will be read
 
@@ -36,11 +37,15 @@ class Inputs(NamedTuple):
 class Trajectory(NamedTuple):
     covariance: Array  # after the opening gates, with the magic sites empty
     magic: Array  # [magic state]: its site and its split
-    weights: Array  # scratch
+    scratch: Array
 
 
 def new_trajectory(modes: int, max_magic: int) -> Trajectory:
-    return Trajectory(np.zeros((2 * modes,) * 2), np.zeros((max_magic, 2), np.int64), np.zeros(8))
+    return Trajectory(
+        aligned_zeros((2 * modes, padded(2 * modes)), float),
+        np.zeros((max_magic, 2), np.int64),
+        aligned_zeros((8, padded(2 * modes)), float),
+    )
 
 
 def tabulate_inputs(
@@ -61,11 +66,11 @@ def tabulate_inputs(
         return np.array(entries, dtype).reshape(-1, 2, 2, rows, columns)
 
     return Inputs(
-        half - half.T,
-        np.ascontiguousarray(rotation.T[2 * stages.magic_modes[:, None] + np.arange(8)]),
+        pad_rows(half - half.T),
+        pad_rows(rotation.T[2 * stages.magic_modes[:, None] + np.arange(8)]),
         covariances - covariances[0],
         table(0, 8, 8, float) - covariances[0],
-        table(1, 8, 4, complex),
+        table(1, 8, 8, float),
         table(2, 4, 4, complex),
         not len(stages.middle),
     )
@@ -87,29 +92,35 @@ def _side(split: GaussianSplit, side: int) -> tuple[Array, Array, Array]:
     # The extra minus is the i^2 between the Pfaffians of i G and of G over four sources.
     sources[0] *= -sign
     mixed = _contractions(state, majoranas(4), sources)
-    return _covariance(state), mixed, _contractions(state, sources, sources)
+    pairs = _contractions(state, sources, sources)
+    return _covariance(state), np.hstack([mixed.real, mixed.imag]), pairs
+
+
+@inlined
+def _combine(weights: Array, column: int, rows: Array, at: int) -> Lanes:
+    """Return the sum over a site's eight Majoranas a of weights[a, column] rows[a, at : at + 8]."""
+    total = load(rows[0], at) * weights[0, column]
+    for a in range(1, 8):
+        total += load(rows[a], at) * weights[a, column]
+    return total
 
 
 @kernel
-def _add_site(rows: Array, inputs: Inputs, site: int, change: Array, weights: Array) -> None:
+def _add_site(rows: Array, images: Array, change: Array, upper: bool, changed: Array) -> None:
     """Add images^T change images to a covariance matrix."""
-    images, size = inputs.images[site], len(rows)
-    for u in range(size):
-        fill(weights, 0.0)
-        for a in range(8):
-            for b in range(8):
-                weights[b] += images[a, u] * change[a, b]
-        start = u if inputs.upper else 0
-        for b in range(0, 8, 2):
-            x, y = images[b, start:], images[b + 1, start:]
-            add_two(rows[u, start:size], weights[b], x, weights[b + 1], y)
+    for b in range(8):
+        for at in range(0, len(rows), WIDTH):
+            store(changed[b], at, _combine(change, b, images, at))
+    for u in range(len(rows)):
+        for at in range(u & -WIDTH if upper else 0, len(rows), WIDTH):
+            store(rows[u], at, load(rows[u], at) + _combine(changed, u, images, at))
 
 
 @kernel
 def _copy_covariance(target: Array, source: Array, upper: bool) -> None:
     for u in range(len(source)):
-        start = u if upper else 0
-        copy_into(target[u, start:], source[u, start:])
+        for at in range(u & -WIDTH if upper else 0, len(source), WIDTH):
+            store(target[u], at, load(source[u], at))
 
 
 @kernel
@@ -122,8 +133,8 @@ def start_trajectory(trajectory: Trajectory, inputs: Inputs, members: Array, str
             trajectory.magic[magic, 0], trajectory.magic[magic, 1] = site, coin(stream)
             magic += 1
         elif members[site] > 1:
-            change = inputs.fock[members[site] - 1]
-            _add_site(trajectory.covariance, inputs, site, change, trajectory.weights)
+            images, change = inputs.images[site], inputs.fock[members[site] - 1]
+            _add_site(trajectory.covariance, images, change, inputs.upper, trajectory.scratch)
 
 
 @kernel
@@ -131,24 +142,24 @@ def load_term(
     state: GaussianState, inputs: Inputs, trajectory: Trajectory, magic: int, term: Array
 ) -> None:
     """Set `state` to a term of the trajectory after the opening gates, with all its sources."""
-    rows, size, sources = state.rows, len(state.rows), 4 * magic
-    state.sources[0] = sources
+    rows, images, scratch = state.rows, inputs.images, trajectory.scratch
+    start, imaginary = whole_lanes(len(rows)), whole_lanes(4 * magic)
+    state.sources[0] = 4 * magic
     _copy_covariance(rows, trajectory.covariance, inputs.upper)
+    for u in range(len(rows)):
+        fill(rows[u, start : start + 2 * imaginary], 0.0)
     for index in range(magic):
         site, split = trajectory.magic[index, 0], trajectory.magic[index, 1]
-        side = get_bit(term, index)
-        _add_site(rows, inputs, site, inputs.sides[site, split, side], trajectory.weights)
+        side, first = get_bit(term, index), 4 * index
+        _add_site(rows, images[site], inputs.sides[site, split, side], inputs.upper, scratch)
         mixed, pairs = inputs.mixed[site, split, side], inputs.pairs[site, split, side]
+        for u in range(len(rows)):
+            store(scratch[0], 0, _combine(images[site], u, mixed, 0))
+            for j in range(4):
+                rows[u, start + first + j] = scratch[0, j]
+                rows[u, start + imaginary + first + j] = scratch[0, 4 + j]
         for j in range(4):
-            source = 4 * index + j
-            for u in range(size):
-                real = imag = 0.0
-                for a in range(8):
-                    real += inputs.images[site, a, u] * mixed[a, j].real
-                    imag += inputs.images[site, a, u] * mixed[a, j].imag
-                rows[u, size + source], rows[u, size + sources + source] = real, imag
-            row = state.pairs[source]
-            fill(row[: 2 * sources], 0.0)
+            row = state.pairs[first + j]
+            fill(row[: 2 * imaginary], 0.0)
             for k in range(j):
-                earlier = 4 * index + k
-                row[earlier], row[sources + earlier] = -pairs[k, j].real, -pairs[k, j].imag
+                row[first + k], row[imaginary + first + k] = -pairs[k, j].real, -pairs[k, j].imag

@@ -19,9 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from noisymagic.fermions.cofactors import CofactorTree, new_tree, sum_cofactors
-from noisymagic.fermions.rows import size_of
+from noisymagic.fermions.rows import reciprocal, size_of, whole_lanes
 from noisymagic.kernels.bits import copy_into, fill
 from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.kernels.lanes import WIDTH, aligned_zeros, load, padded, store
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import choose, coin, uniform
 
@@ -49,9 +50,9 @@ def new_particles(orbitals: Array, sites: int, max_magic: int) -> Particles:
         np.zeros((count, 2), np.int64),
         np.zeros(max_magic, np.int64),
         np.zeros(max_magic, np.int64),
-        np.zeros((count + 2 * max_magic, 2, modes + 4 * max_magic)),
+        aligned_zeros((count + 2 * max_magic, 2, padded(modes + 4 * max_magic)), float),
         np.zeros(count, np.int64),
-        np.zeros((2, modes)),
+        aligned_zeros((2, padded(modes)), float),
         np.zeros(modes),
         new_tree(max_magic),
     )
@@ -92,7 +93,7 @@ def place_particles(
 ) -> None:
     """Fill `particles.placed` for the `count` queued particles, unless stopped."""
     modes = particles.orbitals.shape[2]
-    width, end, complete = modes + 4 * magic, 0, 0
+    width, end, complete = whole_lanes(modes + 4 * magic), 0, 0
     for step in range(count):
         orbital, state = particles.queue[step, 0], particles.queue[step, 1]
         first = particles.started[state] if state >= 0 else -1
@@ -126,10 +127,10 @@ def _add_multiple(target: Array, factor: complex, source: Array, width: int) -> 
     a, b = factor.real, factor.imag
     if a != 0 or b != 0:
         real, imag, x, y = target[0], target[1], source[0], source[1]
-        for index in range(width):
-            u, v = x[index], y[index]
-            real[index] += a * u - b * v
-            imag[index] += a * v + b * u
+        for at in range(0, width, WIDTH):
+            u, v = load(x, at), load(y, at)
+            store(real, at, load(real, at) + u * a - v * b)
+            store(imag, at, load(imag, at) + v * a + u * b)
 
 
 @kernel
@@ -167,7 +168,7 @@ def _find_amplitudes(particles: Particles, used: int, complete: int, stop: Array
 @inlined
 def _draw_mode(particles: Particles, stream: Array) -> int:
     real, imag, total = particles.amplitudes[0], particles.amplitudes[1], 0.0
-    for mode in range(len(real)):
+    for mode in range(len(particles.cumulative)):
         total += real[mode] * real[mode] + imag[mode] * imag[mode]
         particles.cumulative[mode] = total
     return choose(particles.cumulative, stream)
@@ -181,12 +182,13 @@ def _use_vector(vectors: Array, used: int, end: int, mode: int, width: int) -> N
         if size_of(_entry(vectors[live], mode)) > size_of(_entry(vectors[best], mode)):
             best = live
     pivot, other = vectors[used], vectors[best]
-    a, b = other[0, mode], -other[1, mode]
-    a, b = a / (a * a + b * b), b / (a * a + b * b)
-    for index in range(width):
-        u, v = other[0, index], other[1, index]
-        other[0, index], other[1, index] = pivot[0, index], pivot[1, index]
-        pivot[0, index], pivot[1, index] = a * u - b * v, a * v + b * u
+    scale = reciprocal(_entry(other, mode))
+    for at in range(0, width, WIDTH):
+        u, v = load(other[0], at), load(other[1], at)
+        store(other[0], at, load(pivot[0], at))
+        store(other[1], at, load(pivot[1], at))
+        store(pivot[0], at, u * scale.real - v * scale.imag)
+        store(pivot[1], at, v * scale.real + u * scale.imag)
     pivot[0, mode], pivot[1, mode] = 1.0, 0.0  # exactly, so that no mode is ever drawn twice
     for live in range(used + 1, end):
         _add_multiple(vectors[live], -_entry(vectors[live], mode), pivot, width)

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from noisymagic.fermions.gaussian import GaussianState, apply_pauli, measure, measure_last, rotate
+from noisymagic.fermions.gaussian import (
+    GaussianState,
+    apply_pauli,
+    measure,
+    measure_last,
+    read_pairs,
+    rotate,
+)
 from noisymagic.fermions.inputs import Inputs, Trajectory, load_term
 from noisymagic.fermions.pfaffians import PfaffianTree, sum_coset
 from noisymagic.kernels.jit import Array, kernel
@@ -88,9 +95,7 @@ def propose(source: RecordSource, terms: Terms, stream: Array) -> complex:
         if wanted[mode] and not stopped(source.stop):
             outcome = measure_last(state, mode, wanted, stream)
             source.machine.bits[steps.first_reading + mode] = outcome
-    for j in range(4 * magic):
-        for k in range(j):
-            source.ratios[j, k] = complex(state.pairs[j, k], state.pairs[j, 4 * magic + k])
+    read_pairs(state, source.ratios)
     return 1 + 0j
 
 

@@ -1,11 +1,22 @@
-"""The loops over rows of real numbers in which the Gaussian engine spends its time."""
+"""The loops over rows of real numbers in which the Gaussian engine spends its time.
+
+Rows are padded to whole groups of SIMD lanes, so a loop may run past either end of its range.
+"""
 
 from __future__ import annotations
 
 from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.kernels.lanes import WIDTH, aligned_zeros, load, padded, splat, store
 
 # An amplitude below this is zero: its square could underflow.
 NEGLIGIBLE = 1e-100
+
+
+def pad_rows(array: Array) -> Array:
+    """Return an aligned copy, with zeros after its last axis up to whole groups of lanes."""
+    result = aligned_zeros((*array.shape[:-1], padded(array.shape[-1])), float)
+    result[..., : array.shape[-1]] = array
+    return result
 
 
 @inlined
@@ -21,11 +32,17 @@ def reciprocal(value: complex) -> complex:
 
 
 @inlined
-def add_two(target: Array, a: float, x: Array, b: float, y: Array) -> None:
-    """target += a x + b y."""
+def whole_lanes(count: int) -> int:
+    """Round up to a multiple of WIDTH. Unlike `padded`, it runs in kernels and keeps a zero."""
+    return (count + WIDTH - 1) & -WIDTH
+
+
+@inlined
+def add_two(target: Array, a: float, x: Array, b: float, y: Array, start: int, end: int) -> None:
+    """Add a x + b y to `target`, in every group of lanes that meets start:end."""
     if a != 0 or b != 0:
-        for index in range(len(target)):
-            target[index] += a * x[index] + b * y[index]
+        for at in range(start & -WIDTH, end, WIDTH):
+            store(target, at, load(target, at) + load(x, at) * a + load(y, at) * b)
 
 
 @inlined
@@ -35,19 +52,16 @@ def negate(target: Array) -> None:
 
 
 @kernel
-def mix_rows(
-    rows: Array, first: int, size: int, start: int, end: int, matrix: Array, old: Array
-) -> None:
-    """Multiply rows[first : first + size, start:end] from the left by a flattened square matrix.
+def mix_rows(rows: Array, first: int, size: int, end: int, matrix: Array, old: Array) -> None:
+    """Multiply rows[first : first + size, :end] from the left by a flattened square matrix.
 
     `size` is even, and `old` is scratch space for that many rows.
     """
     for i in range(size):
-        row, saved = rows[first + i, start:end], old[i]
-        for index in range(len(row)):
-            saved[index] = row[index]
-            row[index] = 0.0
+        for at in range(0, end, WIDTH):
+            store(old[i], at, load(rows[first + i], at))
+            store(rows[first + i], at, splat(0.0))
     for i in range(size):
-        row = rows[first + i, start:end]
         for k in range(0, size, 2):
-            add_two(row, matrix[size * i + k], old[k], matrix[size * i + k + 1], old[k + 1])
+            a, b = matrix[size * i + k], matrix[size * i + k + 1]
+            add_two(rows[first + i], a, old[k], b, old[k + 1], 0, end)

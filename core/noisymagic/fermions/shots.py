@@ -25,6 +25,8 @@ from noisymagic.route import Estimate, Samples
 
 # Places in `Chunk.progress`: the shots that are finished, and the magic count of the next one.
 DONE, MAGIC = 0, 1
+# A log starts with room for this many passes of a loop in each shot.
+_LOGGED_PASSES = 4
 
 
 class Chunk(NamedTuple):
@@ -78,7 +80,7 @@ class GaussianRoute(abc.ABC):
         if self._tables is None:
             tables = self._compile(stop)
             self._tables = self._tables if stop[0] else tables
-        log_size = count * self._log_rows
+        log_size = count * self._log_rows * (_LOGGED_PASSES if self.stages.program.loops else 1)
         while True:
             chunk = self._new_chunk(seed, first, count, log_size, stop)
             while chunk.progress[DONE] < count and not stop[0]:
