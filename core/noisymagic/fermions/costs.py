@@ -15,7 +15,7 @@ from noisymagic.program.ops import FAULT, FEEDBACK, MATCHGATE, MEASURE, TURN
 
 # Seconds.
 _ENTRY = 1.3e-10  # to add two multiples to one entry of a long row
-_ROW = 5e-9  # to start on a row
+_ROW = 3.5e-9  # to start on a row
 _SCALAR = 8e-10  # a complex multiplication and addition, outside a vectorised loop
 _COFACTOR_TERM = 1.7e-7
 _PFAFFIAN_TERM = 2.5e-7
