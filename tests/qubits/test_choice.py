@@ -1,5 +1,6 @@
 """Reductions and the choice of route, seen through the plan."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -8,15 +9,15 @@ import pytest
 from qiskit import QuantumCircuit
 
 from benchmarks.workloads import scrambled
-from noisymagic import TooCostlyError
+from noisymagic import NoisyState, TooCostlyError
 from noisymagic.qubits.factors import ProductRoute, independent_factors
 from noisymagic.qubits.lowering import lower
 from noisymagic.qubits.routes import qubit_routes
 from noisymagic.qubits.stepwise_route import StepwiseRoute
-from qiskit_noisymagic import NoisyMagicBackend
+from qiskit_noisymagic import MagicState, NoisyMagicBackend
 from tests.qubits.oracle import build, distribution, draw, random_operations, request
 from tests.qubits.test_routes import SIGNS_ONLY
-from tests.statistics import assert_fits
+from tests.statistics import assert_fits, assert_rate
 
 
 def shifted(operation, qubits, bits):
@@ -113,3 +114,36 @@ def test_a_shot_that_outgrows_the_rehearsal_gets_more_room_or_a_clear_error():
     cramped = replace(request(50_000), max_memory_bytes=100)
     with pytest.raises(TooCostlyError, match="dense register"):
         draw(StepwiseRoute(lowered, cramped, thin=False), 50_000, 1)
+
+
+@pytest.mark.parametrize("bloch", [(1, 1e-13), (-1e-13, 1), (1e-13, -1), (1, -1e-13), (-1, 1e-13)])
+@pytest.mark.parametrize("conditional", [False, True])
+def test_a_state_within_rounding_of_a_stabilizer_state(bloch, conditional):
+    x, z = bloch
+    state = MagicState(NoisyState([[(1 + z) / 2, x / 2], [x / 2, (1 - z) / 2]]))
+    circuit = QuantumCircuit(2, 2)
+    circuit.x(1)
+    circuit.measure(1, 1)
+    with circuit.if_test((1, 1)) if conditional else contextlib.nullcontext():
+        circuit.append(state, [0])
+    circuit.ry(np.pi / 4, 0)
+    circuit.measure(0, 0)
+    result = (
+        NoisyMagicBackend(method="low_rank").run(circuit, shots=4000, seed_simulator=1).result()
+    )
+    assert_rate(result.get_counts()["10"], 4000, (1 + (z - x) / math.sqrt(2)) / 2, slack=0.01)
+
+
+def test_a_huge_angle_is_not_taken_for_a_clifford_one():
+    circuit = QuantumCircuit(1)
+    circuit.rx(1e16, 0)
+    circuit.measure_all()
+    counts = NoisyMagicBackend().run(circuit, shots=4000, seed_simulator=1).result().get_counts()
+    assert_rate(counts["1"], 4000, math.sin(0.5e16) ** 2)
+
+
+def test_a_running_parity_over_many_words():
+    operations = [("fault", {"X": 0.002}, [0]), ("measure", "Z", [0], 0, False), ("xor", 1, 1, 0)]
+    route = qubit_routes(build(1, 2, operations * 300, 0), request(20_000))[0]
+    assert route.estimate.route == "grouped"
+    assert_fits(draw(route, 20_000, 1), distribution(1, operations * 300, 0))

@@ -18,6 +18,8 @@ from noisymagic.running.options import Options
 from noisymagic.running.run import prepare
 from tests.running.fakes import NumberedRoute, estimate, run_of, write_coins
 
+PREPARATION = 0.003  # seconds that a plan allows for translating a tiny circuit
+
 
 @pytest.fixture
 def offer(monkeypatch):
@@ -95,7 +97,7 @@ def test_a_log_alone_is_worth_sampling(offer):
 def test_predicted_time_counts_the_cores_that_have_work(monkeypatch, shots, threads, seconds):
     monkeypatch.setattr(schedule, "usable_cores", lambda: 4)
     run = run_of(NumberedRoute(estimate(seconds=8)), shots, threads=threads)
-    assert run.plan.seconds == pytest.approx(seconds, rel=1e-3)
+    assert run.plan.seconds == pytest.approx(seconds + PREPARATION, rel=1e-3)
 
 
 def test_the_samples_count_towards_time_and_memory():

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.types.misc import unliteral
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 from numpy.typing import NDArray
 
 from noisymagic.kernels.linking import CalleeCompiler, EntryCompiler

@@ -39,4 +39,4 @@ def draw_trajectory(ensembles: Ensembles, members: Array, stream: Array) -> int:
 @inlined
 def draw_depth(mean_depth: float, stream: Array) -> int:
     """Round one of `Budget.depths` up or down at random."""
-    return int(mean_depth + uniform(stream))
+    return int(mean_depth) + (uniform(stream) < mean_depth - int(mean_depth))

@@ -38,6 +38,8 @@ ANGLE_TOLERANCE = 1e-10
 
 def eighth_turns(angle: float) -> int | None:
     """Return k in 0..7 if `angle` is k pi/4 modulo 2 pi, else None. Odd k is an injection."""
+    if abs(angle) > 1e4:  # Rounding would make any large angle a multiple.
+        angle = math.atan2(math.sin(angle), math.cos(angle))
     eighths = round(angle / (math.pi / 4))
     return eighths % 8 if abs(angle - eighths * (math.pi / 4)) <= ANGLE_TOLERANCE else None
 

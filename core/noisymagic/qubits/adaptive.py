@@ -2,6 +2,9 @@
 
 Each attempt runs its first term as a stabilizer circuit and notes what happened. The record fixes
 every gate, so replaying those events with ancillas gives the graph for all the other terms.
+
+Faults and readout errors are drawn anew in each attempt, as part of the record. That is unbiased,
+because an attempt's chance of success depends on its magic sites alone, not on the circuit.
 """
 
 from __future__ import annotations

@@ -21,7 +21,7 @@ from noisymagic.qubits.amplitudes import new_amplitudes, staircase_pivots
 from noisymagic.qubits.ancillas import new_ancillas, with_final_measurements
 from noisymagic.qubits.frame import new_frame
 from noisymagic.qubits.lowering import Lowered
-from noisymagic.qubits.sites import side_weights, thinned
+from noisymagic.qubits.sites import split_sides, thinned
 from noisymagic.route import Request, Samples
 
 
@@ -76,14 +76,15 @@ class AdaptiveRoute:
         subspaces = CertifiedSubspaces(
             self._magic, self._budget, request.delta, request.recipe, staircase_pivots
         )
-        below, above = side_weights(angles[:, 0])
+        turns = np.rint(angles / (math.pi / 2)).astype(np.int64) % 4
+        turns[:, 0], odds = split_sides(angles[:, 0])
         script = Script(
             lowered.code,
             with_final_measurements(lowered.paulis, lowered.num_qubits),
             lowered.program.channels,
             self._members.ensembles(self._budget.cutoff),
-            (angles / (math.pi / 2) + 1e-12).astype(np.int64) % 4,
-            above / (below + above),
+            turns,
+            odds,
             subspaces.tables,
         )
         return script, subspaces

@@ -157,7 +157,10 @@ def _descend(batches: Batches, term: Array, size: int, down_to: int, stop: Array
 def _sum_tree(
     batches: Batches, graph: Graph, terms: Terms, level: int, scale: int, stop: Array
 ) -> complex:
-    """Visit the cosets in Gray order. A generator changes nothing above its pivot."""
+    """Visit the cosets in Gray order. A generator changes nothing above its pivot.
+
+    From the tenth generator on the pivots must rise, as those of `staircase_pivots` do.
+    """
     size, state, term = terms.sites[0], batches.states[0], terms.current
     branchings = level - LANE_LEVELS
     for branch in range(branchings):
@@ -196,6 +199,7 @@ def _length(words: Array) -> int:
 
 @kernel
 def _span_generators(sides: Array, terms: Terms) -> None:
+    """Generators past the shot's depth are stale, but no level adds up their terms."""
     for vertex in range(terms.sites[0]):
         side = splat(0)
         for level in range(LANE_LEVELS):

@@ -39,7 +39,7 @@ from noisymagic.qubits.lowering import single_qubit_paulis
 from noisymagic.qubits.paulis import multiply_into
 
 # An event is (kind, Pauli, value, whether an outcome was open). The value is the number of quarter
-# turns, the ancilla, or the outcome. EXCITE sets an ancilla to |1>, and has no Pauli.
+# turns, the ancilla, or the outcome. EXCITED sets an ancilla to |1>, and has no Pauli.
 TURNED, ATTACHED, MEASURED, EXCITED = range(4)
 
 

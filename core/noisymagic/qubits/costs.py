@@ -1,6 +1,6 @@
 """The cost model's constants, in seconds on one core.
 
-They are fixed, so that a seed picks the same route and draws the same shots everywhere.
+They are fixed, so that a seed picks the same route however fast or busy the machine is.
 """
 
 from __future__ import annotations
@@ -21,7 +21,12 @@ def chunk_for(seconds_per_shot: float, shots: int) -> int:
 
 def dense_step_seconds(widths: Array) -> Array:
     """Return the cost of one pass over registers of these widths."""
-    return 25e-9 + np.exp2(widths) * np.where(widths > _CACHED_WIDTH, 0.8e-9, 0.35e-9)
+    return 25e-9 + np.exp2(widths) * np.where(widths > _CACHED_WIDTH, 1.4e-9, 0.45e-9)
+
+
+def first_touch_seconds(size_bytes: float) -> float:
+    """The system hands out a large array page by page, as it is first written."""
+    return 1e-9 * size_bytes if size_bytes > 2**20 else 0.0
 
 
 def frame_update_seconds(qubits: int, words: int) -> float:

@@ -187,11 +187,15 @@ class GroupedRoute:
     def _seconds(self, shots: int) -> float:
         sorting = 2.5e-9 * (self._tape.links != SAME_SIGN).sum()
         per_shot = draw_seconds(self._sources, self._readout) + sorting
-        first_touch = 2e-9 * self._tape.room.max(initial=0)
+        first_touch = costs.first_touch_seconds(8.0 * self._arena_floats(shots)) / 2
         return float(30e-6 + first_touch + shots * per_shot + self._groups(shots) @ self._passes)
 
     def _arena_floats(self, shots: int) -> int:
-        """Each split on the way to a step holds one state, and halves the group at least."""
+        """Each split on the way to a step holds one state, and halves the group at least.
+
+        The earliest splits hold the most, because `room` never grows. A later split can only hold
+        a state as large as the newest one here, which therefore bounds the last state too.
+        """
         room, splits = self._tape.room, np.flatnonzero(self._tape.links != SAME_SIGN)
         if not len(splits):
             return 0

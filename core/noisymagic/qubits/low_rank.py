@@ -45,6 +45,8 @@ class Problem(NamedTuple):
 
 
 class Trajectory(NamedTuple):
+    """In its graph, the coins' words follow however many words this shot's sites take."""
+
     amplitudes: Amplitudes
     high: Array  # the HIGH bits when every coin is 0
     coins: Array

@@ -24,7 +24,7 @@ from noisymagic.qubits.flips import gather_sources, read_out
 from noisymagic.qubits.graph import new_constraints, new_graph
 from noisymagic.qubits.low_rank import Problem, Trajectory, Workspace, run_shots
 from noisymagic.qubits.site_graph import SiteGraph
-from noisymagic.qubits.sites import Members, side_weights, thinned
+from noisymagic.qubits.sites import Members, split_sides, thinned
 from noisymagic.route import Request, Samples
 
 _ROUND_ATTEMPTS = 2048
@@ -147,13 +147,14 @@ class LowRankRoute:
 
         # Z on the ancilla reverses an angle, and X takes it from pi.
         angles = self._members.angles
-        reverse = angles > math.pi * (1 + 1e-12)
+        reverse = angles > math.pi
         angles = np.where(reverse, 2 * math.pi - angles, angles)
-        reflect = angles > math.pi / 2 * (1 + 1e-12)
+        reflect = angles > math.pi / 2
         angles = np.where(reflect, math.pi - angles, angles)
+        quarters, odds = split_sides(angles[:, 0])
+        odds = np.where(quarters == 0, odds, 1.0)  # Rounding took the angle to pi/2.
         effects = reverse[..., None] * sites.z_effects[:, None]
         effects ^= reflect[..., None] * sites.x_effects[:, None]
-        below, above = side_weights(angles[:, 0])
         subspaces = CertifiedSubspaces(
             self._magic, self._budget, request.delta, request.recipe, staircase_pivots
         )
@@ -165,7 +166,7 @@ class LowRankRoute:
             self._members.ensembles(self._budget.cutoff),
             np.ascontiguousarray(effects),
             (angles > math.pi / 4).astype(np.int64),
-            above / (below + above),
+            odds,
             subspaces.tables,
         )
         return problem, subspaces

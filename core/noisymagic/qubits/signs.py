@@ -35,6 +35,7 @@ from noisymagic.qubits.schedule import lazy_order
 # proportion to the work that it saves; past that the circuit is run shot by shot.
 _SMALL_TABLE_BITS, _MAX_TABLE_BITS = 2**26, 2**31
 _ROWS_PER_SHOT = 16
+_MAX_FEEDBACK_BITS = 2**41  # Every feedback may add to every row; this many take about a second.
 
 
 @dataclass
@@ -132,7 +133,9 @@ class SignMap:
 
     def _closed(self, rows: Array) -> Array:
         if len(self._causes):
-            _close(rows, self._causes, self._effects)
+            used = self._effects != 0
+            spans = used.argmax(axis=1), used.shape[1] - used[:, ::-1].argmax(axis=1)
+            _close(rows, self._causes, self._effects, spans[0], spans[1] * used.any(axis=1))
         return rows
 
     def _lay_out_outputs(self) -> tuple[Array, Readout]:
@@ -168,7 +171,8 @@ def sign_map(lowered: Lowered, shots: int, reorder: bool = True) -> SignMap | No
     others = present[[MEASURE, FEEDBACK, XOR, XOR, MISREAD]].sum() + (lowered.site_radii < 1).sum()
     rows = generators + 2 * others + 2 * lowered.num_qubits
     allowed = _MAX_TABLE_BITS if rows <= _ROWS_PER_SHOT * shots else _SMALL_TABLE_BITS
-    if rows * has_slot.sum() > allowed:
+    bits = rows * has_slot.sum()
+    if bits > allowed or bits * present[FEEDBACK] > _MAX_FEEDBACK_BITS:
         return None
     slots = np.where(has_slot, ONE + np.cumsum(has_slot), ZERO)
     wiring = _wire(lowered, slots)
@@ -232,9 +236,10 @@ def _trace_back(
 
 
 @kernel
-def _close(rows: Array, causes: Array, effects: Array) -> None:
+def _close(rows: Array, causes: Array, effects: Array, starts: Array, ends: Array) -> None:
     """Add to each row what its slots flip in turn. An effect always comes after its cause."""
     for row in rows:
         for index in range(len(causes)):
             if get_bit(row, causes[index]):
-                xor_into(row, effects[index])
+                for word in range(starts[index], ends[index]):
+                    row[word] ^= effects[index, word]

@@ -28,8 +28,8 @@ class Members:
     def magic_sites(self) -> MagicSites:
         """Describe the sites whose member 0, the magic one of a thinned table, can occur."""
         possible = self.probabilities[:, 0] > 0
-        a, b = side_weights(self.angles[possible, 0])
-        balanced = bool((np.abs(a - b) < 1e-9).all())
+        _, a, b = _split_all(self.angles[possible, 0])
+        balanced = bool((np.abs(a - b) < 1e-12).all())
         return MagicSites(self.probabilities[possible, 0], (a + b) ** 2, balanced)
 
 
@@ -49,8 +49,12 @@ def flipped(angles: Array, radii: Array) -> Members:
     return Members(np.stack([angles, angles + np.pi], 1), np.stack([1 - flips, flips], 1))
 
 
-def side_weights(angles: Array) -> tuple[Array, Array]:
-    """Return the weights of the Clifford angle below and of the one above each angle."""
+def split_sides(angles: Array) -> tuple[Array, Array]:
+    """Return the quarter turns of the Clifford angle below each angle, and the odds of the next."""
+    turns, a, b = _split_all(angles)
+    return turns.astype(np.int64), b / (a + b)
+
+
+def _split_all(angles: Array) -> Array:
     kinds, kind_of_site = np.unique(angles, return_inverse=True)
-    weights = np.array([split(angle)[1:] for angle in kinds.tolist()]).reshape(-1, 2)
-    return weights[kind_of_site, 0], weights[kind_of_site, 1]
+    return np.array([split(angle) for angle in kinds.tolist()]).reshape(-1, 3)[kind_of_site].T

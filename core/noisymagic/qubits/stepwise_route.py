@@ -60,13 +60,16 @@ class StepwiseRoute:
         # A register too wide to rehearse is priced at the most that it could be.
         widest = min(round(rates.sum()), lowered.num_qubits)
         seconds, self._width = self._rehearse() or (math.inf, max(widest, MAX_WIDTH + 1))
+        # A chunk allocates its amplitudes once, which costs more than a few passes over them.
+        allocation = costs.first_touch_seconds(self._bytes(self._width))
+        chunk = max(costs.chunk_for(seconds, request.shots), min(8, request.shots // 64))
         self.estimate = Estimate(
             engine="exact",
             route="thinned" if thin else "flipped",
             error_bound=tail,
-            seconds=seconds * request.shots,
+            seconds=(seconds + allocation / chunk) * request.shots,
             memory_bytes=self._bytes(self._likely_peak(rates, request.shots)),
-            chunk_shots=costs.chunk_for(seconds, request.shots),
+            chunk_shots=chunk,
             expected_magic=float(rates.sum()),
             worst_magic=cutoff,
             cutoff=cutoff if truncates else None,

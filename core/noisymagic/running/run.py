@@ -19,7 +19,7 @@ from noisymagic.running.plan import Plan
 from noisymagic.running.progress import Progress
 from noisymagic.running.refusal import check_limits
 from noisymagic.running.resources import MEGABYTE
-from noisymagic.running.schedule import make_schedule
+from noisymagic.running.schedule import make_schedule, preparation_seconds
 from noisymagic.running.threads import ChunkDrawer, supervise
 
 _LIBRARIES = {"noisymagic", "qiskit_noisymagic", "cirq_noisymagic", "qiskit", "cirq"}
@@ -60,7 +60,7 @@ class Run:
             log2_rank=_plain(estimate.log2_rank),
             paper_log2_rank=paper_log2_rank(self.program, options.noise, options.delta),
             error_bound=float(estimate.error_bound),
-            seconds=self._schedule.seconds,
+            seconds=self._schedule.seconds + preparation_seconds(self._choice),
             memory_mb=self._schedule.memory_bytes / MEGABYTE,
         )
 

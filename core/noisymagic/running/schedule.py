@@ -65,6 +65,14 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
     return Schedule(workers, together, memory_bound, float(seconds), memory_bytes)
 
 
+def preparation_seconds(choice: Choice) -> float:
+    """Predict the time to translate and plan, which is most of a quick run."""
+    if isinstance(choice.route, NothingToSample):
+        return 0.0
+    program = choice.reading.program
+    return 3e-3 + 1e-6 * len(program.code) + 20e-6 * len(program.matchgates)
+
+
 def _count_workers(executor: Any) -> int | None:
     """Return how many tasks an executor runs at once, if it tells."""
     if is_dask_client(executor):

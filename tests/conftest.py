@@ -1,0 +1,4 @@
+import os
+
+# The tests run side by side, and a BLAS thread that spins for work only slows the others.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
