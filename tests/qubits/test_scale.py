@@ -118,15 +118,18 @@ def test_the_largest_workloads_run_within_delta_and_500_mb(name):
     assert 0 < result.results[0].metadata["error_bound"] <= 0.01
 
 
-@pytest.mark.parametrize(("name", "n", "sites"), [("grouped", 18, 40), ("low rank", 30, 56)])
-def test_threads_that_share_a_chunk_draw_the_same_shots(name, n, sites):
+@pytest.mark.parametrize(
+    ("name", "n", "sites", "p", "shots"),
+    [("grouped", 18, 40, 0, 50), ("grouped", 18, 40, 0.01, 50), ("low rank", 30, 56, 0, 3)],
+)
+def test_threads_that_share_a_chunk_draw_the_same_shots(name, n, sites, p, shots):
     rng = np.random.default_rng(0)
     axes = [("".join(rng.choice(list("XYZ"), n)), range(n)) for _ in range(sites)]
     operations = [("rotate", *axis, np.pi / 4) for axis in axes]
     operations += [("measure", "Z", [q], q, False) for q in range(n)]
-    route = ROUTES[name](lower(build(n, n, operations, 0), merge=True), request(3, delta=0.01))
+    route = ROUTES[name](lower(build(n, n, operations, p), merge=True), request(shots, delta=0.01))
     assert route.estimate.width == 18 or route.prefers_together
     with ThreadPoolExecutor(3) as pool:
-        together = route.sample_together(7, 0, 3, new_flag(), pool, 3)
-    assert len(together) == 3
-    assert (together.packed == route.sample(7, 0, 3, new_flag()).packed).all()
+        together = route.sample_together(7, 0, shots, new_flag(), pool, 3)
+    assert len(together) == shots
+    assert (together.packed == route.sample(7, 0, shots, new_flag()).packed).all()

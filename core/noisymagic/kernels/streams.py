@@ -64,6 +64,12 @@ def uniform(stream: Array) -> float:
 
 
 @inlined
+def keyed_uniform(key: int, index: int) -> float:
+    """Return value `index` of a SplitMix64 stream, so that draws can be made in any order."""
+    return (_scramble(np.uint64(key) + np.uint64(index) * _GOLDEN) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
 def coin(stream: Array) -> int:
     return (random_word(stream) >> 63) & 1
 

@@ -10,7 +10,8 @@ import numpy as np
 from noisymagic.kernels.jit import Array
 
 CHUNK_SECONDS = 0.01  # long enough to hide the cost of starting a chunk
-_CACHED_WIDTH = 20  # wider registers run at the speed of main memory
+# Seconds for each amplitude: in a core's own cache, in the shared cache, and in main memory.
+_CACHE_WIDTHS, _AMPLITUDE_SECONDS = (16, 20), np.array([0.45e-9, 0.7e-9, 1.6e-9])
 
 
 def chunk_for(seconds_per_shot: float, shots: int) -> int:
@@ -21,7 +22,7 @@ def chunk_for(seconds_per_shot: float, shots: int) -> int:
 
 def dense_step_seconds(widths: Array) -> Array:
     """Return the cost of one pass over registers of these widths."""
-    return 25e-9 + np.exp2(widths) * np.where(widths > _CACHED_WIDTH, 1.4e-9, 0.45e-9)
+    return 25e-9 + np.exp2(widths) * _AMPLITUDE_SECONDS[np.searchsorted(_CACHE_WIDTHS, widths)]
 
 
 def first_touch_seconds(size_bytes: float) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from noisymagic.kernels.bits import get_bit, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
-from noisymagic.kernels.streams import uniform
+from noisymagic.kernels.streams import keyed_uniform
 from noisymagic.program.ops import ROTATE
 from noisymagic.qubits.dense import collapse, copy_state, evolve, outcome_weights
 from noisymagic.qubits.frame import DESTABILIZER, read_row
@@ -78,13 +78,14 @@ def play_tape(
     shots: Array,
     arena: Array,
     stack: Array,
-    stream: Array,
+    key: int,
     stop: Array,
 ) -> None:
     """Take the state at the front of `arena` from step `start` to the end, for all `shots`.
 
     A group is a range of `shots`. When it splits, the smaller part goes on in a new state further
-    up the arena while the larger waits on the stack, which so stays logarithmic in depth.
+    up the arena while the larger waits on the stack, which so stays logarithmic in depth. A
+    shot's outcomes depend on `key` and its number alone, not on which shots it is grouped with.
     """
     position, low, high, offset = start, 0, len(shots), 0
     waiting = 0
@@ -100,8 +101,8 @@ def play_tape(
         plus = minus = 0.0
         if step[KIND] == COLLAPSE:
             plus, minus = outcome_weights(state, step)
-            kick = tape.kicks[link]
-            middle = low + _draw_outcomes(shots[low:high], flips, kick, plus, minus, stream)
+            kick, draws = tape.kicks[link], (key, link * len(flips))
+            middle = low + _draw_outcomes(shots[low:high], flips, kick, plus, minus, draws)
         else:
             middle = (
                 high if link == SAME_SIGN else low + _sort_by_sign(shots[low:high], flips, link)
@@ -151,15 +152,16 @@ def _sort_by_sign(shots: Array, flips: Array, column: int) -> int:
 
 @inlined
 def _draw_outcomes(
-    shots: Array, flips: Array, kick: Array, plus: float, minus: float, stream: Array
+    shots: Array, flips: Array, kick: Array, plus: float, minus: float, draws: tuple[int, int]
 ) -> int:
     """Draw each shot's outcome, move those with 0 to the front, and return how many they are."""
     zeros = len(shots) if plus else 0
     if plus and minus:
         zeros, threshold = 0, plus / (plus + minus)
         for index in range(len(shots)):
-            shots[index], shots[zeros] = shots[zeros], shots[index]
-            zeros += uniform(stream) < threshold
+            shot = shots[index]
+            shots[index], shots[zeros] = shots[zeros], shot
+            zeros += keyed_uniform(draws[0], draws[1] + shot) < threshold
     for shot in shots[zeros:]:
         xor_into(flips[shot], kick)
     return zeros

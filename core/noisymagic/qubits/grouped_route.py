@@ -11,10 +11,10 @@ import numpy as np
 from noisymagic.kernels.bits import unpack_rows
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import aligned_zeros
-from noisymagic.kernels.streams import new_stream
+from noisymagic.kernels.streams import new_stream, random_word
 from noisymagic.program.ops import MEASURE, ROTATE
 from noisymagic.qubits import costs
-from noisymagic.qubits.dense import BLOCK, evolve, spin
+from noisymagic.qubits.dense import BLOCK, evolve, spin, state_size
 from noisymagic.qubits.flips import draw_all_flips, draw_seconds, gather_sources, read_out
 from noisymagic.qubits.grouped import SAME_SIGN, Tape, play_tape, record_tape
 from noisymagic.qubits.register import (
@@ -35,6 +35,7 @@ from noisymagic.route import Estimate, Request, Samples
 _FLIP_BYTES = 2**25  # of one chunk
 _CHUNK_SHOTS = 2**16  # past this the flips leave the cache
 _SHARED_WIDTH = 18  # from here on, one pass is worth spreading over threads
+_SORTED_SIGNS = 16
 
 
 class TooWide(Exception):
@@ -77,14 +78,32 @@ class GroupedRoute:
         flips = np.empty((count, len(self._sources.base)), np.int64)
         draw_all_flips(self._sources, flips, stream)
         if len(self._tape.steps):
-            arena = aligned_zeros((self._arena_floats(count),), np.float64)
-            arena[0] = 1
-            start = self._play_shared_steps(arena, stop, pool, threads) if pool else 0
-            shots, stack = np.arange(count), np.zeros((count.bit_length(), 4), np.int64)
-            play_tape(self._tape, start, flips, shots, arena, stack, stream, stop)
+            self._play(flips, int(random_word(stream)), stop, pool, threads)
         packed = np.empty((0 if stop[0] else count, self._readout.output_bytes), np.uint8)
         read_out(self._readout, flips, packed, stream)
         return Samples(packed)
+
+    def _play(
+        self, flips: Array, key: int, stop: Array, pool: ThreadPoolExecutor | None, threads: int
+    ) -> None:
+        """Threads share the passes before the first split, and then take shots of like signs."""
+        tape, parts = self._tape, [np.arange(len(flips))]
+        arenas = [aligned_zeros((self._arena_floats(len(flips)),), np.float64)]
+        arenas[0][0] = 1
+        start = self._play_shared_steps(arenas[0], stop, pool, threads) if pool else 0
+        if pool and flips.shape[1] > self._readout.words and self._passes.sum() > 1e-4:
+            signs = unpack_rows(flips[:, self._readout.words, None], _SORTED_SIGNS)
+            parts = np.array_split(np.lexsort(signs.T[::-1]), min(threads, max(1, len(flips))))
+            for _ in parts[1:]:
+                arenas.append(aligned_zeros(arenas[0].shape, np.float64))
+                size = state_size(tape.steps[start, WIDTH_BEFORE])
+                arenas[-1][:size] = arenas[0][:size]
+
+        def play(shots: Array, arena: Array) -> None:
+            stack = np.zeros((len(shots).bit_length(), 4), np.int64)
+            play_tape(tape, start, flips, shots, arena, stack, key, stop)
+
+        list((pool.map if pool else map)(play, parts, arenas))
 
     def _play_shared_steps(
         self, state: Array, stop: Array, pool: ThreadPoolExecutor, threads: int
@@ -187,7 +206,7 @@ class GroupedRoute:
     def _seconds(self, shots: int) -> float:
         sorting = 2.5e-9 * (self._tape.links != SAME_SIGN).sum()
         per_shot = draw_seconds(self._sources, self._readout) + sorting
-        first_touch = costs.first_touch_seconds(8.0 * self._arena_floats(shots)) / 2
+        first_touch = costs.first_touch_seconds(8.0 * self._arena_floats(shots))
         return float(30e-6 + first_touch + shots * per_shot + self._groups(shots) @ self._passes)
 
     def _arena_floats(self, shots: int) -> int:

@@ -58,9 +58,9 @@ class LowRankRoute:
         self.estimate = doubling_costs.estimate(
             route, self._budget, seconds, 16.0 * words * sites.size, request
         )
-        long_shots = seconds > 20 * _ROUND_ATTEMPTS * doubling_costs.term_seconds(64, 1)
+        self._long_shots = seconds > 20 * _ROUND_ATTEMPTS * doubling_costs.term_seconds(64, 1)
         #: Threads would sit idle while the slowest of a few long shots ends.
-        self.prefers_together = long_shots and request.shots < 64
+        self.prefers_together = self._long_shots and request.shots < 4
 
     def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
         flips = np.zeros((count, len(self._sites.base)), np.int64)
@@ -70,7 +70,7 @@ class LowRankRoute:
     def sample_together(
         self, seed: int, first: int, count: int, stop: Array, pool: ThreadPoolExecutor, threads: int
     ) -> Samples:
-        if not self.prefers_together:
+        if not self._long_shots:
             return self.sample(seed, first, count, stop)
         flips = np.zeros((count, len(self._sites.base)), np.int64)
         for shot in range(count):

@@ -70,21 +70,27 @@ def _candidates(program: Program, request: Request) -> Iterator[Route]:
     tight, exact = request.recipe == "tight", request.method != "low_rank"
     lowered = lower(program, merge=tight)
     signs = sign_map(lowered, request.shots)
-    noiseless = not program.noisy  # Then the paper's ensemble is the flipped one.
-    if exact and signs and (tight or noiseless):
+    if exact and (tight or not program.noisy):  # Without noise, thinned is the same as flipped.
         yield from _grouped(signs, request)
     if exact:
         lazy = reschedule(lowered)
-        yield StepwiseRoute(lazy, request, thin=True)
-        if tight and not noiseless:
-            yield StepwiseRoute(lazy, request, thin=False)
-    if exact and tight:
-        # Merging and reordering can tear apart the rotations of a Toffoli on classical bits.
-        plain = lower(program, merge=False)
-        if noiseless:
-            yield from _grouped(sign_map(plain, request.shots, reorder=False), request)
-        yield StepwiseRoute(plain, request, thin=False)
+        thinned = StepwiseRoute(lazy, request, thin=True)
+        yield thinned
+        if tight and thinned.estimate.expected_magic:
+            yield from _with_structure(program, lazy, request)
+        elif not thinned.estimate.expected_magic and len(lazy.site_angles) > 2 * lazy.num_qubits:
+            return  # No magic is left, and the site graph would be larger than the frame.
     yield from _on_ancillas(lowered, signs, request)
+
+
+def _with_structure(program: Program, lazy: Lowered, request: Request) -> Iterator[Route]:
+    if program.noisy:
+        yield StepwiseRoute(lazy, request, thin=False)
+    # Merging and reordering can tear apart the rotations of a Toffoli on classical bits.
+    plain = lower(program, merge=False)
+    if not program.noisy:
+        yield from _grouped(sign_map(plain, request.shots, reorder=False), request)
+    yield StepwiseRoute(plain, request, thin=False)
 
 
 def _grouped(signs: SignMap | None, request: Request) -> Iterator[Route]:

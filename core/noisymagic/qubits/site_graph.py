@@ -27,7 +27,7 @@ from noisymagic.qubits.graph import ODD, SWAPPED, Graph, new_graph
 from noisymagic.qubits.signs import SignMap
 
 # Each shot reduces the whole graph, at a cost that grows as the cube of its size.
-MAX_SITES = 2048
+MAX_SITES = 4096
 
 
 @dataclass(frozen=True)
