@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -31,14 +32,21 @@ Rows = Iterator[list[str]]
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "wide.qasm"
 
 
+def _seconds(action: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
 def best_of(action: Callable[[], Any], repeats: int = 5) -> float:
     action()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(_seconds(action) for _ in range(repeats))
+
+
+def best_in_turns(actions: list[Callable[[], Any]], rounds: int = 5) -> list[float]:
+    """Take turns, so that a slow spell of the machine does not fall on one action alone."""
+    times = [[_seconds(action) for action in actions] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
 
 
 def _sampling(backend: NoisyMagicBackend, circuit: QuantumCircuit, shots: int) -> Callable[[], Any]:
@@ -78,7 +86,7 @@ def threads() -> Rows:
         case = Case(name, WORKLOADS[name])
         backends = (backend_for(case, threads=count, seed_simulator=1) for count in (1, 2))
         circuit = case.workload.build()
-        one, two = (best_of(_sampling(backend, circuit, shots), 2) for backend in backends)
+        one, two = best_in_turns([_sampling(backend, circuit, shots) for backend in backends])
         yield [name, f"{shots:,}", figure(one), figure(two), figure(one / two)]
 
 
@@ -112,15 +120,12 @@ def _grown(kind: str, factor: int) -> tuple[QuantumCircuit, int]:
 
 
 def growth() -> Rows:
-    import tracemalloc
-
     yield ["Ten times the", "From", "Seconds", "Ratio", "MB allocated", "Ratio"]
     for kind, start in (("shots", "300,000"), ("T gates", "2,000"), ("Clifford gates", "100,000")):
-        times, peaks = [], []
-        for factor in (1, 10):
-            backend = NoisyMagicBackend(magic_noise=0.05, seed_simulator=1, progress=False)
-            action = _sampling(backend, *_grown(kind, factor))
-            times.append(best_of(action, 2))
+        backend = NoisyMagicBackend(magic_noise=0.05, seed_simulator=1, progress=False)
+        actions = [_sampling(backend, *_grown(kind, factor)) for factor in (1, 10)]
+        times, peaks = best_in_turns(actions), []
+        for action in actions:
             tracemalloc.start()
             action()
             peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)

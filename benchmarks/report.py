@@ -125,7 +125,7 @@ def plot_workloads(results: Results, path: Path) -> None:
     axes.set_xlabel("seconds on two threads (no mark: did not finish a shot)")
     axes.invert_yaxis()
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    picture.legend(loc="outside upper center", ncols=5)
     picture.savefig(path, dpi=110)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from noisymagic.noise import ParticleLoss, flip_probability
+from noisymagic.noise import is_noiseless
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.route import Samples
 from noisymagic.running.cancellation import Cancellation
@@ -95,9 +95,7 @@ class Batch:
 
     def _warn_of_lost_noise(self, circuit: QuantumCircuit, run: Run) -> None:
         level, noise = circuit.metadata.get(LEVEL_KEY), self._options.noise
-        if not level or run.program.fermion_noises or isinstance(noise, ParticleLoss):
-            return
-        if flip_probability(noise) > 0:
+        if level and not run.program.fermion_noises and not is_noiseless(noise):
             warnings.warn(
                 f"The circuit {circuit.name!r} was transpiled at optimization_level={level}, which "
                 "can remove T gates and with them their noise. Run it without transpiling, use "

@@ -125,3 +125,9 @@ def flip_probability(noise: Noise) -> float:
         return noise.p / 2
     x, _, z = bloch_vector(noise)
     return min(1.0, max(0.0, (1 - (x + z) * _HALF_ROOT) / 2))
+
+
+def is_noiseless(noise: Noise) -> bool:
+    if isinstance(noise, ParticleLoss):
+        return noise.transmission == 1
+    return flip_probability(noise) < 1e-15

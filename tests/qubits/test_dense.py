@@ -6,7 +6,7 @@ from scipy.linalg import hadamard
 
 from noisymagic.qubits.dense import collapse, evolve, outcome_weights, spin, state_size
 from noisymagic.qubits.register import COLLAPSE, GROW, SPIN
-from noisymagic.qubits.walsh import _walsh_hadamard
+from noisymagic.qubits.walsh import walsh_hadamard
 from tests.qubits.oracle import rotation
 
 
@@ -68,5 +68,5 @@ def test_collapse_projects_and_drops_a_qubit(width, outcome):
 def test_walsh_hadamard(size):
     values = np.random.default_rng(size).normal(size=size)
     expected = hadamard(size) @ values
-    _walsh_hadamard(values)
+    walsh_hadamard(values)
     assert values == pytest.approx(expected)

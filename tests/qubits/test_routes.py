@@ -13,7 +13,7 @@ from noisymagic.qubits.schedule import reschedule
 from noisymagic.qubits.signs import sign_map
 from noisymagic.qubits.site_graph import site_graph
 from noisymagic.qubits.stepwise_route import StepwiseRoute
-from noisymagic.qubits.walsh import WalshRoute, surviving_stabilizers
+from noisymagic.qubits.walsh_route import WalshRoute, surviving_stabilizers
 from tests.qubits.oracle import build, distribution, draw, random_operations, request
 from tests.statistics import assert_fits
 

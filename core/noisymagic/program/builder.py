@@ -11,7 +11,7 @@ import numpy as np
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.kernels.jit import Array
-from noisymagic.noise import Noise, bloch_vector, flip_probability
+from noisymagic.noise import Noise, bloch_vector, flip_probability, is_noiseless
 from noisymagic.program.cliffords import TURN_CODES, turn_code
 from noisymagic.program.limits import (
     MAX_CLASSICAL_BITS,
@@ -252,7 +252,7 @@ class ProgramBuilder:
     def _consume_magic(self, noise: Noise | None) -> Noise:
         noise = self.magic_noise if noise is None else noise
         self._t_count += 1
-        self._noisy |= flip_probability(noise) > 1e-15
+        self._noisy |= not is_noiseless(noise)
         return noise
 
     def _site(self, letters: str, qubits: Sequence[int], angle: float, radius: float) -> None:

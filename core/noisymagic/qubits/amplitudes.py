@@ -46,7 +46,7 @@ _WITH_GENERATOR = pack_rows(_TERMS >> np.arange(LANE_LEVELS)[:, None] & 1).ravel
 # Row j has the new terms of level j, and the last row all of them.
 _LEVELS = pack_rows(np.vstack([_TERMS >> np.arange(LANE_LEVELS)[:, None] == 1, _TERMS >= 0]))
 
-# The tree's generators start low and this far apart. That costs a third more terms than pivots at
+# The tree's generators start low and this far apart. That costs some 40% more terms than pivots at
 # the top would, and makes each batch several times cheaper.
 _LOWEST_PIVOT, _PIVOT_GAP = 11, 6
 

@@ -17,7 +17,7 @@ from noisymagic.qubits.schedule import reschedule
 from noisymagic.qubits.signs import SignMap, sign_map
 from noisymagic.qubits.site_graph import site_graph
 from noisymagic.qubits.stepwise_route import StepwiseRoute
-from noisymagic.qubits.walsh import MAX_DIMENSION, WalshRoute, surviving_stabilizers
+from noisymagic.qubits.walsh_route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Estimate, Request, Route
 
 # An exact route is good enough to end the search if it takes this long in all, or for each shot.

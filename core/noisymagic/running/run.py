@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 
 from noisymagic.errors import IdealRotationWarning, Interrupted
-from noisymagic.noise import Noise, ParticleLoss, flip_probability
+from noisymagic.noise import is_noiseless
 from noisymagic.route import Samples
 from noisymagic.running.cancellation import Cancellation
 from noisymagic.running.choosing import QUICK_SECONDS, Choice, NothingToSample, Translate, choose
@@ -69,7 +69,7 @@ class Run:
         if self._checked:
             return
         check_limits(self._choice, self._schedule, self._shots, self._options)
-        noisy = self.program.noisy or not _is_noiseless(self._options.noise)
+        noisy = self.program.noisy or not is_noiseless(self._options.noise)
         if noisy and self.program.ideal_rotations and not self._choice.reading.fermionic:
             warnings.warn(
                 f"{self.program.ideal_rotations:,} rotation(s) are not by a multiple of pi/4, so "
@@ -130,12 +130,6 @@ class Run:
 
 def _plain(number: int | None) -> int | None:
     return None if number is None else int(number)
-
-
-def _is_noiseless(noise: Noise) -> bool:
-    if isinstance(noise, ParticleLoss):
-        return noise.transmission == 1
-    return flip_probability(noise) < 1e-15
 
 
 def _user_stack_level() -> int:
