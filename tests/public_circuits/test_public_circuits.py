@@ -91,8 +91,8 @@ def assert_alike(ours, theirs):
             assert_same(*(Counter(map(bytes, part)) for part in parts))
 
 
-def exact_rows(circuit, p, shots=SHOTS):
-    counts, error_bound = run(circuit, shots, magic_noise=p)
+def exact_rows(circuit, p, shots=SHOTS, method="auto"):
+    counts, error_bound = run(circuit, shots, magic_noise=p, method=method)
     assert error_bound == 0
     return bit_rows(counts)
 
@@ -176,7 +176,7 @@ def parity_mean(circuit, qubits, p):
 @pytest.mark.parametrize("name", sorted(WIDE_AND_RANDOM))
 def test_parities_where_aer_cannot_follow(name, p):
     circuit, shots = load(name), 500
-    rows = exact_rows(circuit, p, shots)
+    rows = exact_rows(circuit, p, shots, method="exact")
     # Single bits, and the pairs that look most correlated.
     signs = 1.0 - 2 * rows
     strength = np.abs(np.triu(signs.T @ signs, 1))
