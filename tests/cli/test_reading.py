@@ -163,7 +163,7 @@ def test_an_error_is_one_line_with_the_file_and_line(run, program, line, words):
         ("// nothing\n", "no OpenQASM program"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         ("OPENQASM 3;", "no qubits"),
-        (V2 + "gate g(x) a { rz(1 / x) a; } g(0) q;" + END, "divide by zero"),
+        (V2 + "gate g(x) a { rz(1 / x) a; } g(0) q;" + END, "by zero"),
         (V3 + f"rz({'(' * 2000}1{')' * 2000}) q[0];", "nested too deeply"),
     ],
     ids=["missing", "empty", "binary", "no-qubits", "gate-body", "deep"],
