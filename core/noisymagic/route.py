@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from noisymagic.kernels.jit import Array
+
+#: Plays the round with this number. It returns None if the round fails, or the flag stops it.
+Player = Callable[[int, Array], Array | None]
+#: Makes a player for each thread that joins, and returns the earliest success. None if stopped.
+Race = Callable[[Callable[[], Player]], Array | None]
 
 
 @dataclass(frozen=True)
@@ -62,9 +68,13 @@ class Route(Protocol):
         sample_together(seed, first, count, stop, pool: ThreadPoolExecutor, threads: int) -> Samples
 
     which returns the same shots as `sample`. It is called from outside `pool`, whose `threads`
-    threads are its alone, when a run has fewer chunks than threads. If the route also sets
-    `prefers_together = True`, it is called for every chunk, one after another. A run on one
-    thread or on an executor only ever calls `sample`.
+    threads are its alone, when a run has fewer chunks than threads.
+
+    A route whose shots are long searches instead sets `has_long_shots = True`, and has
+
+        sample_racing(seed, first, count, stop, race: Race) -> Samples
+
+    which returns the same shots too. A run on one thread or on an executor only calls `sample`.
     """
 
     @property

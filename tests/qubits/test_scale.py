@@ -15,6 +15,7 @@ from noisymagic.qubits.lowering import lower
 from qiskit_noisymagic import NoisyMagicBackend, SamplerV2
 from tests.qubits.oracle import build, distribution, draw, random_axis, request
 from tests.qubits.test_routes import ROUTES
+from tests.running.fakes import run_of
 from tests.statistics import assert_fits, assert_rate
 
 
@@ -118,18 +119,28 @@ def test_the_largest_workloads_run_within_delta_and_500_mb(name):
     assert 0 < result.results[0].metadata["error_bound"] <= 0.01
 
 
-@pytest.mark.parametrize(
-    ("name", "n", "sites", "p", "shots"),
-    [("grouped", 18, 40, 0, 50), ("grouped", 18, 40, 0.01, 50), ("low rank", 30, 56, 0, 3)],
-)
-def test_threads_that_share_a_chunk_draw_the_same_shots(name, n, sites, p, shots):
+def random_route(name, n, sites, p, shots):
     rng = np.random.default_rng(0)
     axes = [("".join(rng.choice(list("XYZ"), n)), range(n)) for _ in range(sites)]
     operations = [("rotate", *axis, np.pi / 4) for axis in axes]
     operations += [("measure", "Z", [q], q, False) for q in range(n)]
-    route = ROUTES[name](lower(build(n, n, operations, p), merge=True), request(shots, delta=0.01))
-    assert route.estimate.width == 18 or route.prefers_together
+    return ROUTES[name](lower(build(n, n, operations, p), merge=True), request(shots, delta=0.01))
+
+
+@pytest.mark.parametrize("p", [0, 0.01])
+def test_threads_that_share_a_chunk_draw_the_same_shots(p):
+    route = random_route("grouped", 18, 40, p, 50)
+    assert route.estimate.width == 18
     with ThreadPoolExecutor(3) as pool:
-        together = route.sample_together(7, 0, shots, new_flag(), pool, 3)
-    assert len(together) == shots
-    assert (together.packed == route.sample(7, 0, shots, new_flag()).packed).all()
+        together = route.sample_together(7, 0, 50, new_flag(), pool, 3)
+    assert len(together) == 50
+    assert (together.packed == route.sample(7, 0, 50, new_flag()).packed).all()
+
+
+@pytest.mark.parametrize("shots", [1, 7])
+def test_threads_that_share_long_shots_draw_the_same_shots(shots):
+    route = random_route("low rank", 32, 56, 0.01, shots)
+    assert route.has_long_shots
+    alone, shared = (run_of(route, shots, threads=count).sample(7) for count in (1, 5))
+    assert len(shared) == shots
+    assert (shared.packed == alone.packed).all()

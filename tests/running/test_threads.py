@@ -82,17 +82,10 @@ def test_threads_are_capped_by_the_memory_limit(max_memory_mb, threads):
 
 
 @pytest.mark.parametrize(
-    ("shots", "threads", "prefers", "calls"),
-    [
-        (15, 3, False, [(0, 3), (10, 3)]),
-        (30, 3, False, []),
-        (30, 2, True, [(0, 2), (10, 2), (20, 2)]),
-        (5, 1, True, []),
-    ],
+    ("shots", "threads", "calls"), [(15, 3, [(0, 3), (10, 3)]), (30, 3, []), (5, 1, [])]
 )
-def test_threads_share_a_chunk_when_that_helps(shots, threads, prefers, calls):
+def test_threads_share_a_chunk_when_that_helps(shots, threads, calls):
     route = TogetherRoute()
-    route.prefers_together = prefers
     assert_equal(run_of(route, shots, threads=threads).sample(1), numbered(1, 0, shots))
     assert route.together == calls
 

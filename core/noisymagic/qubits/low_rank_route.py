@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from noisymagic.kernels.bits import pack_rows, unpack_rows, words_for
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.matrices import row_reduce
-from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.budget import Budget, MagicSites, allocate
 from noisymagic.magic.certified import CertifiedSubspaces
@@ -25,11 +21,11 @@ from noisymagic.qubits.graph import new_constraints, new_graph
 from noisymagic.qubits.low_rank import Problem, Trajectory, Workspace, run_shots
 from noisymagic.qubits.site_graph import SiteGraph
 from noisymagic.qubits.sites import Members, split_sides, thinned
-from noisymagic.route import Request, Samples
+from noisymagic.route import Player, Race, Request, Samples
 
-_ROUND_ATTEMPTS = 2048
+_ROUND_ATTEMPTS = 512  # some milliseconds, which hides the call from Python
 _ALL_ROUNDS = (0, -1, _ROUND_ATTEMPTS)
-_POLL_SECONDS = 0.1
+_LONG_SHOT_SECONDS = 0.01
 
 
 class LowRankRoute:
@@ -58,55 +54,31 @@ class LowRankRoute:
         self.estimate = doubling_costs.estimate(
             route, self._budget, seconds, 16.0 * words * sites.size, request
         )
-        self._long_shots = seconds > 20 * _ROUND_ATTEMPTS * doubling_costs.term_seconds(64, 1)
-        #: Threads would sit idle while the slowest of a few long shots ends.
-        self.prefers_together = self._long_shots and request.shots < 4
+        self.has_long_shots = seconds > _LONG_SHOT_SECONDS
 
     def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
         flips = np.zeros((count, len(self._sites.base)), np.int64)
         done = self._run(self._workspace(), seed, first, _ALL_ROUNDS, flips, stop)
         return self._finish(flips[:done], seed, first)
 
-    def sample_together(
-        self, seed: int, first: int, count: int, stop: Array, pool: ThreadPoolExecutor, threads: int
-    ) -> Samples:
-        if not self._long_shots:
-            return self.sample(seed, first, count, stop)
+    def sample_racing(self, seed: int, first: int, count: int, stop: Array, race: Race) -> Samples:
         flips = np.zeros((count, len(self._sites.base)), np.int64)
         for shot in range(count):
-            found = self._share_rounds(seed, first + shot, stop, pool, threads)
+            found = race(partial(self._player, seed, first + shot))
             if found is None:
                 return self._finish(flips[:shot], seed, first)
             flips[shot] = found
         return self._finish(flips, seed, first)
 
-    def _share_rounds(
-        self, seed: int, shot: int, stop: Array, pool: ThreadPoolExecutor, threads: int
-    ) -> Array | None:
-        """Run one shot's rounds side by side, and take the earliest success. None if stopped."""
-        over, turns = new_flag(), itertools.count()
-        spaces = deque(self._workspace() for _ in range(threads))
+    def _player(self, seed: int, shot: int) -> Player:
+        space = self._workspace()
 
-        def play(turn: int) -> Array | None:
-            space, flips = spaces.pop(), np.zeros((1, len(self._sites.base)), np.int64)
-            done = self._run(space, seed, shot, (turn, turn + 1, _ROUND_ATTEMPTS), flips, over)
-            spaces.append(space)
+        def play(turn: int, stop: Array) -> Array | None:
+            flips = np.zeros((1, len(self._sites.base)), np.int64)
+            done = self._run(space, seed, shot, (turn, turn + 1, _ROUND_ATTEMPTS), flips, stop)
             return flips[0] if done else None
 
-        running: deque[Future[Array | None]] = deque()
-        try:
-            while not stop[0]:
-                running += [
-                    pool.submit(play, next(turns)) for _ in range(2 * threads - len(running))
-                ]
-                if wait([running[0]], _POLL_SECONDS).done:
-                    found = running.popleft().result()
-                    if found is not None:
-                        return found
-            return None
-        finally:
-            over[0] = 1
-            wait(running)
+        return play
 
     def _run(
         self,

@@ -17,6 +17,7 @@ from noisymagic.running.options import Options, check_shots, resolve_seed
 from noisymagic.running.paper import paper_log2_rank
 from noisymagic.running.plan import Plan
 from noisymagic.running.progress import Progress
+from noisymagic.running.races import Crew
 from noisymagic.running.refusal import check_limits
 from noisymagic.running.resources import MEGABYTE
 from noisymagic.running.schedule import make_schedule, preparation_seconds
@@ -120,7 +121,10 @@ class Run:
 
             arguments = (executor, route, schedule, seed, collector, stop)
             supervise([lambda: draw_remotely(*arguments)], stop, tick)
-        elif schedule.together:
+        elif schedule.sharing == "shots":
+            crew = Crew(schedule.workers, stop)
+            supervise([lambda: drawer.draw_racing(crew)] * schedule.workers, stop, tick)
+        elif schedule.sharing == "chunks":
             supervise([lambda: drawer.draw_together(schedule.workers)], stop, tick)
         elif schedule.workers == 1 and schedule.seconds <= QUICK_SECONDS and not self.program.loops:
             drawer.draw()  # It is over before Ctrl-C could be missed.

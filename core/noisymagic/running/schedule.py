@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+from noisymagic.route import Route
 from noisymagic.running.choosing import Choice, NothingToSample
 from noisymagic.running.options import Options, is_dask_client
 from noisymagic.running.resources import memory_limit, usable_cores
@@ -16,11 +17,14 @@ _CHUNK_SECONDS = 1e-5
 _COPIED_BYTES_PER_SECOND = 2e9
 _SENT_BYTES_PER_SECOND = 2e8
 
+# What several threads can work on at once.
+Sharing = Literal["chunks", "shots"] | None
+
 
 @dataclass(frozen=True)
 class Schedule:
     workers: int  # threads, or an executor's tasks, at work at once
-    together: bool  # whether the threads share each chunk
+    sharing: Sharing
     memory_bound: bool  # whether the memory limit holds the workers below those on offer
     seconds: float
     memory_bytes: float
@@ -29,7 +33,7 @@ class Schedule:
 def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
     route, estimate, executor = choice.route, choice.route.estimate, options.executor
     if isinstance(route, NothingToSample):
-        return Schedule(1, False, False, 0.0, 0.0)
+        return Schedule(1, None, False, 0.0, 0.0)
     chunk_shots = int(estimate.chunk_shots)
     chunks = -(-shots // chunk_shots)
     sample_bytes = shots * choice.reading.shape.size
@@ -49,20 +53,15 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
     if memory_bound:
         workers = max(1, min(workers, int(room / worker_bytes))) if room > 0 else 1
 
-    together = (
-        executor is None
-        and workers > 1
-        and hasattr(route, "sample_together")
-        and (chunks < workers or getattr(route, "prefers_together", False))
-    )
-    if not together:
+    sharing = _sharing(route, chunks, workers) if executor is None else None
+    if not sharing:
         workers = min(workers, chunks)
     parallel = min(workers, usable_cores()) if local else workers
-    share = 1 / parallel if together else _busiest_share(shots, chunk_shots, parallel)
+    share = 1 / parallel if sharing else _busiest_share(shots, chunk_shots, parallel)
     transfer_rate = _COPIED_BYTES_PER_SECOND if executor is None else _SENT_BYTES_PER_SECOND
     seconds = estimate.seconds * share + chunks * _CHUNK_SECONDS + sample_bytes / transfer_rate
     memory_bytes = sample_bytes + worker_bytes * (workers if local else 1)
-    return Schedule(workers, together, memory_bound, float(seconds), memory_bytes)
+    return Schedule(workers, sharing, memory_bound, float(seconds), memory_bytes)
 
 
 def preparation_seconds(choice: Choice) -> float:
@@ -71,6 +70,12 @@ def preparation_seconds(choice: Choice) -> float:
         return 0.0
     program = choice.reading.program
     return 3e-3 + 1e-6 * len(program.code) + 20e-6 * len(program.matchgates)
+
+
+def _sharing(route: Route, chunks: int, threads: int) -> Sharing:
+    if threads > 1 and getattr(route, "has_long_shots", False):
+        return "shots"
+    return "chunks" if chunks < threads and hasattr(route, "sample_together") else None
 
 
 def _count_workers(executor: Any) -> int | None:

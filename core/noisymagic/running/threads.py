@@ -13,6 +13,7 @@ from noisymagic.kernels.jit import Array
 from noisymagic.route import Route
 from noisymagic.running.cancellation import Cancellation
 from noisymagic.running.collecting import Collector
+from noisymagic.running.races import Crew
 
 # How long stopped work gets to hand in its finished shots. A thread that is compiling takes longer,
 # and is left to end by itself.
@@ -45,6 +46,12 @@ class ChunkDrawer:
             except BaseException:
                 self._stop[0] = 1  # Leaving the block waits for the pool's other threads.
                 raise
+
+    def draw_racing(self, crew: Crew) -> None:
+        """Like `draw`, and then help the crew's other threads with their last shots."""
+        route: Any = self._route
+        self._draw_with(route.sample_racing, crew.race)
+        crew.help_others()
 
     def _draw_with(self, sample: Callable[..., Any], *extra: Any) -> None:
         while not self._stop[0]:
