@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import logging
 import re
 import secrets
 import shutil
@@ -146,10 +147,21 @@ def _cluster(address: str | None) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise CommandError(f"No Dask scheduler answers at {address!r}: {error}") from error
     try:
-        with client:
+        with _without_logging(), client:
             yield client
     except (CancelledError, KilledWorker) as error:
         raise CommandError(f"The cluster at {address!r} lost the run: {error}") from error
+
+
+@contextlib.contextmanager
+def _without_logging() -> Iterator[None]:
+    """Dask logs pages of tracebacks when it loses its scheduler, beside the error it raises."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 def _figure_for(path: Path) -> Figure:

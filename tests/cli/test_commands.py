@@ -12,7 +12,9 @@ import pytest
 from qiskit import qasm2
 
 import noisymagic
+from noisymagic.running.collecting import Collector
 from qiskit_noisymagic import NoisyMagicBackend
+from tests.running.fakes import when
 from tests.statistics import assert_fits, assert_rate
 
 WIDE = (Path(__file__).parents[2] / "examples" / "wide.qasm").read_text()
@@ -207,19 +209,38 @@ def test_a_missing_extra_is_named(run, monkeypatch, line, module, extra):
     assert f"pip install 'noisymagic[{extra}]'" in run(line, FRINGE).error
 
 
-def test_a_scheduler_gives_the_same_shots(run):
-    distributed = pytest.importorskip("distributed")
-    line = "sample c.qasm --magic-noise 0.1 --seed 2 --memory --json"
-    with distributed.LocalCluster(
-        n_workers=1,
+def local_cluster(workers):
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
         processes=False,
         protocol="tcp",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-    ) as cluster:
+    )
+
+
+def test_a_scheduler_gives_the_same_shots(run):
+    line = "sample c.qasm --magic-noise 0.1 --seed 2 --memory --json"
+    with local_cluster(1) as cluster:
         remote = run(f"{line} --scheduler {cluster.scheduler_address}", FRINGE).json
         assert cluster.scheduler.n_tasks > 0
     assert remote == run(line).json
+
+
+def test_a_scheduler_that_closes_during_the_run_is_one_line(run):
+    with local_cluster(0) as cluster:  # With no worker, the run cannot end first.
+        address = cluster.scheduler_address
+        when(lambda: cluster.scheduler.tasks, cluster.close)
+        error = run(f"sample c.qasm --scheduler {address}", FRINGE).error
+    assert error.startswith(f"The cluster at {address!r} lost the run")
+
+
+def test_running_out_of_memory_is_one_line(run, monkeypatch):
+    def overflow(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(Collector, "add", overflow)
+    assert run("sample c.qasm", FRINGE).error.startswith("c.qasm: The memory ran out.")
 
 
 def test_a_scheduler_that_does_not_answer_is_one_line(run, monkeypatch):
