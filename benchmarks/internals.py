@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm2
 
 from benchmarks.cases import Case
 from benchmarks.report import figure, markdown
@@ -136,22 +136,24 @@ def growth() -> Rows:
         yield [kind, start, *(cell for pair in pairs for cell in pair)]
 
 
+def _python(cache: Path, *arguments: str) -> Callable[[], Any]:
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    command = [sys.executable, *arguments]
+    return lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
+
+
 def start_up() -> Rows:
     yield ["Process", "Seconds"]
-    main = "from qiskit_noisymagic.cli import main; main()"
-    example = [main, "sample", str(_EXAMPLE), "--magic-noise", "0.1", "--shots", "1000"]
-    with tempfile.TemporaryDirectory() as cache:
-
-        def python(arguments: list[str]) -> None:
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            command = [sys.executable, "-c", *arguments]
-            subprocess.run(command, env=environment, check=True, capture_output=True)
-
-        start = time.perf_counter()
-        python(example)
-        yield ["The README's example, first run", figure(time.perf_counter() - start)]
-        yield ["The same, kernels cached", figure(best_of(lambda: python(example), 3))]
-        yield ["`import qiskit` alone", figure(best_of(lambda: python(["import qiskit"]), 3))]
+    sample = ["-m", "qiskit_noisymagic.cli", "sample", "--shots", "1000", "--magic-noise"]
+    with tempfile.TemporaryDirectory() as name:
+        folder, mid = Path(name), WORKLOADS["mid"]
+        example = _python(folder / "example", *sample, "0.1", str(_EXAMPLE))
+        yield ["The README's example, first run", figure(_seconds(example))]
+        yield ["The same, kernels cached", figure(best_of(example, 3))]
+        yield ["`import qiskit` alone", figure(best_of(_python(folder, "-c", "import qiskit"), 3))]
+        qasm2.dump(mid.build(), folder / "mid.qasm")
+        both_engines = _python(folder / "mid", *sample, str(mid.p), str(folder / "mid.qasm"))
+        yield ["`mid`, first run", figure(_seconds(both_engines))]
 
 
 def main() -> None:
