@@ -20,7 +20,7 @@ SHOTS = 10_000
 
 # Toffoli gates on classical bits. Aer can draw only a few noisy shots of them.
 ARITHMETIC = {"adder_n28", "adder_n118", "multiplier_n15", "multiplier_n45", "qram_n20"}
-# Aer cannot hold these at all.
+# Aer takes 8 GB and many minutes for one state of the first, and cannot hold the second.
 WIDE_AND_RANDOM = {"rct_q30_d55_sigInf_s1", "rct_q50_d25_sigInf_s1"}
 TOO_COSTLY = "swap_test_n361"
 
