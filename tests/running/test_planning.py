@@ -18,7 +18,12 @@ from noisymagic.running.options import Options
 from noisymagic.running.run import prepare
 from tests.running.fakes import NumberedRoute, estimate, run_of, write_coins
 
-PREPARATION = 0.003  # seconds that a plan allows for translating a tiny circuit
+PREPARATION = 0.005  # seconds that a plan allows for translating a tiny circuit
+
+
+@pytest.fixture(autouse=True)
+def routes_take_what_they_estimate(monkeypatch):
+    monkeypatch.setattr(schedule, "_TYPICAL_SLOWDOWN", 1.0)
 
 
 @pytest.fixture

@@ -13,6 +13,8 @@ from noisymagic.running.resources import memory_limit, usable_cores
 
 # Below this many core-seconds, starting threads costs more than it saves.
 _WORTH_THREADS_SECONDS = 0.001
+# The routes' constants are best times of single kernels. Whole runs take about this much longer.
+_TYPICAL_SLOWDOWN = 1.6
 _CHUNK_SECONDS = 1e-5
 _COPIED_BYTES_PER_SECOND = 2e9
 _SENT_BYTES_PER_SECOND = 2e8
@@ -61,7 +63,9 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
     transfer_rate = _COPIED_BYTES_PER_SECOND if executor is None else _SENT_BYTES_PER_SECOND
     seconds = estimate.seconds * share + chunks * _CHUNK_SECONDS + sample_bytes / transfer_rate
     memory_bytes = sample_bytes + worker_bytes * (workers if local else 1)
-    return Schedule(workers, sharing, memory_bound, float(seconds), memory_bytes)
+    return Schedule(
+        workers, sharing, memory_bound, _TYPICAL_SLOWDOWN * float(seconds), memory_bytes
+    )
 
 
 def preparation_seconds(choice: Choice) -> float:
@@ -69,7 +73,7 @@ def preparation_seconds(choice: Choice) -> float:
     if isinstance(choice.route, NothingToSample):
         return 0.0
     program = choice.reading.program
-    return 3e-3 + 1e-6 * len(program.code) + 20e-6 * len(program.matchgates)
+    return 5e-3 + 1.6e-6 * len(program.code) + 32e-6 * len(program.matchgates)
 
 
 def _sharing(route: Route, chunks: int, threads: int) -> Sharing:
