@@ -62,7 +62,10 @@ def _term_seconds(sites: int, level: int, batched: bool) -> float:
     terms = new_terms(True, sites)
     terms.sites[0] = sites
     draw_generators(terms, staircase_pivots(sites, level + 1), stream)
-    return best_of(lambda: level_sum(amplitudes, terms, level, stream, stop), 20) / 2**level
+    seconds = best_of(lambda: level_sum(amplitudes, terms, level, stream, stop), 20)
+    amplitudes.first_batched[:] = 99  # A single term shows what the call from Python costs.
+    call = best_of(lambda: level_sum(amplitudes, terms, 0, stream, stop), 20)
+    return (seconds - call) / 2**level
 
 
 def gauss_sums() -> Rows:

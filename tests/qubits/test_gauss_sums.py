@@ -13,7 +13,7 @@ from noisymagic.qubits.amplitudes import gauss_sum, level_sum, new_amplitudes, s
 from noisymagic.qubits.graph import HIGH, ODD, SWAPPED, VANISHES
 from tests.statistics import assert_rate
 
-SIZES = [1, 5, 14, 63, 64, 65, 127, 128, 130]
+SIZES = [1, 5, 14, 63, 64, 65, 90, 127, 128, 130]
 
 
 def random_graph(size, rng, density, odd=0.5, first_batched=9):
@@ -50,6 +50,12 @@ def test_one_sum_is_its_definition(size, density, odd):
         term[inside] ^= 1
         expected = by_definition(upper, diagonal, inside)
         assert scalar(amplitudes, pack_rows(term), size) == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_sum_over_no_sites_is_one_whatever_the_last_shot_left():
+    amplitudes, *_ = random_graph(64, np.random.default_rng(0), 0.5)
+    amplitudes.work.masks[:] = amplitudes.graph.masks
+    assert scalar(amplitudes, np.zeros(1, np.int64), 0) == 1
 
 
 @pytest.mark.parametrize("size", SIZES[1:])

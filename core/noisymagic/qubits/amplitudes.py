@@ -27,7 +27,17 @@ from noisymagic.kernels.lanes import WIDTH, aligned_zeros, splat
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import random_word
 from noisymagic.magic.doubling import MAX_DEPTH, Terms, next_term
-from noisymagic.qubits.graph import VANISHES, Graph, copy_graph, new_graph, select_term, sum_out
+from noisymagic.qubits.graph import (
+    ALIVE,
+    PENDING,
+    VANISHES,
+    Graph,
+    copy_graph,
+    new_graph,
+    select_term,
+    sum_out,
+)
+from noisymagic.qubits.one_word import one_word_sum
 from noisymagic.qubits.sliced import (
     EIGHTH_ROOTS,
     LANE_LEVELS,
@@ -90,10 +100,17 @@ def new_amplitudes(
 @kernel
 def gauss_sum(graph: Graph, work: Graph, term: Array, size: int) -> int:
     """Return a term's phase + 8 * hits, or VANISHES."""
+    if size <= 64:
+        return one_word_sum(graph, work.edges[0], term[0], size) if size else 0
     words = (size + 63) >> 6
     copy_graph(work, graph, size, words)
     select_term(work, term, size, words)
-    return sum_out(work, size, words, work.masks)  # Without coins, no constraint is written.
+    work.masks[PENDING, 0], work.masks[ALIVE, 0] = 0, -1  # The first 64 go the quicker way.
+    upper = sum_out(work, size, words, work.masks)  # Without coins, no constraint is written.
+    lower = one_word_sum(work, work.edges[0], term[0], 64)
+    if upper == VANISHES or lower == VANISHES:
+        return VANISHES
+    return ((upper + lower) & 7) + 8 * ((upper >> 3) + (lower >> 3))
 
 
 @inlined

@@ -20,6 +20,13 @@ def term_seconds(sites: float, words: float) -> float:
     return 25e-9 + sites / 2 * (8e-9 + words * (2e-9 + 0.05e-9 * sites))
 
 
+def gauss_sum_seconds(sites: int) -> float:
+    """One term's amplitude. The first 64 sites go the quicker way."""
+    first = min(sites, 64)
+    others = term_seconds(sites, math.ceil(sites / 64)) * (sites - first) / max(sites, 1)
+    return 25e-9 + first * (1.2e-9 + 0.03e-9 * first) + 1.5 * others
+
+
 def batch_seconds(sites: float) -> float:
     return 150e-9 + sites * (20e-9 + sites * (2.5e-9 + 0.1e-9 * sites))
 
@@ -31,18 +38,19 @@ def first_batched(max_sites: int) -> Array:
 
 
 def _first_batched(sites: int) -> int:
-    ratio = batch_seconds(sites) / term_seconds(sites, math.ceil(sites / 64))
+    ratio = batch_seconds(sites) / gauss_sum_seconds(sites)
     return min(LANE_LEVELS, max(0, round(math.log2(ratio)) - 1))
 
 
 def shot_seconds(budget: Budget, subspace: bool, proposal_seconds: float | None) -> float:
-    """Return the mean cost of a shot's attempts. A proposal is about three terms by default."""
+    """Return the mean cost of a shot's attempts. By default a proposal is as in `low_rank.py`."""
 
     def cost(sites: int, depth: int) -> float:
         extent = math.exp(min(600, budget.log_extents[sites]))
-        term, batch = term_seconds(sites, math.ceil(sites / 64)), batch_seconds(sites)
+        term, batch = gauss_sum_seconds(sites), batch_seconds(sites)
+        proposal = 2 * term + term_seconds(sites, math.ceil(sites / 64))
         forks = staircase_pivots(sites, depth)[LANE_LEVELS:].tolist() if subspace else []
-        seconds = extent * (3 * term if proposal_seconds is None else proposal_seconds)
+        seconds = extent * (proposal if proposal_seconds is None else proposal_seconds)
         switch, redone = _first_batched(sites), 0.0
         for level in range(depth):
             visits = 1 + (extent - 1) / 2**level
