@@ -25,7 +25,7 @@ from noisymagic.kernels.bits import pack_rows
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.doubling import draw_generators, new_terms
-from noisymagic.qubits.amplitudes import level_sum, new_amplitudes, staircase_pivots
+from noisymagic.qubits.gauss.level_sums import level_sum, new_amplitudes, staircase_pivots
 from qiskit_noisymagic import NoisyMagicBackend, SamplerV2
 
 Rows = Iterator[list[str]]
@@ -147,7 +147,7 @@ def _python(cache: Path, *arguments: str) -> Callable[[], Any]:
 
 def start_up() -> Rows:
     yield ["Process", "Seconds"]
-    sample = ["-m", "qiskit_noisymagic.cli", "sample", "--shots", "1000", "--magic-noise"]
+    sample = ["-m", "noisymagic_cli", "sample", "--shots", "1000", "--magic-noise"]
     with tempfile.TemporaryDirectory() as name:
         folder, mid = Path(name), WORKLOADS["mid"]
         example = _python(folder / "example", *sample, "0.1", str(_EXAMPLE))

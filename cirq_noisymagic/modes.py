@@ -9,7 +9,7 @@ import cirq
 import numpy as np
 
 from noisymagic.errors import UnsupportedOperationError
-from noisymagic.fermions.matchgates import tensor_factors
+from noisymagic.fermions.compile.matchgates import tensor_factors
 
 
 def check_no_gap(qubits: Sequence[cirq.Qid], matrix: np.ndarray | None = None) -> None:

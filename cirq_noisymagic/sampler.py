@@ -17,7 +17,7 @@ from noisymagic.noise import Noise
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.route import Samples
 from noisymagic.running.options import Options, check_shots, resolve_seed
-from noisymagic.running.plan import Plan
+from noisymagic.running.planning.plan import Plan
 from noisymagic.running.run import Run, prepare
 
 # One lock for all samplers, so that a sampler holds nothing that cannot be pickled.

@@ -17,7 +17,7 @@ from qiskit.transpiler import Target
 
 import noisymagic
 from noisymagic.running.options import Options, check_shots, resolve_seed
-from noisymagic.running.plan import Plan
+from noisymagic.running.planning.plan import Plan
 from qiskit_noisymagic.experiment import Batch, check_circuit
 from qiskit_noisymagic.job import NoisyMagicJob
 from qiskit_noisymagic.results import make_header, make_result

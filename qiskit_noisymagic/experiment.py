@@ -13,7 +13,7 @@ from qiskit.circuit import QuantumCircuit
 from noisymagic.noise import is_noiseless
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.route import Samples
-from noisymagic.running.cancellation import Cancellation
+from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.options import Options, resolve_seed
 from noisymagic.running.run import Run, prepare
 from qiskit_noisymagic.shield import LEVEL_KEY

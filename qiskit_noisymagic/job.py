@@ -15,7 +15,7 @@ from qiskit.providers import BackendV2, JobError, JobStatus, JobTimeoutError, Jo
 
 from noisymagic.errors import Interrupted
 from noisymagic.route import Samples
-from noisymagic.running.cancellation import Cancellation
+from noisymagic.running.execution.cancellation import Cancellation
 from qiskit_noisymagic.experiment import Experiment
 
 # On some systems a wait with no timeout does not see Ctrl-C.

@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 from qiskit import QuantumCircuit
 
+from noisymagic_cli.arguments import build_parser
 from qiskit_noisymagic import NoisyMagicBackend
-from qiskit_noisymagic.cli.arguments import build_parser
 
 RECORD = Path(__file__).with_name("public_api.json")
 MODULES = ["noisymagic", "noisymagic.magic", "noisymagic.analysis"]

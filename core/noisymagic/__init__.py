@@ -11,7 +11,7 @@ from noisymagic.errors import (
     UnsupportedOperationError,
 )
 from noisymagic.noise import Dephasing, Depolarizing, NoisyState, ParticleLoss
-from noisymagic.running.plan import Plan
+from noisymagic.running.planning.plan import Plan
 
 __version__ = "0.1.0"
 

@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import pytest
 
-from qiskit_noisymagic.cli import main
+from noisymagic_cli import main
 
 
 class Outcome(NamedTuple):

@@ -12,7 +12,7 @@ import pytest
 from qiskit import qasm2
 
 import noisymagic
-from noisymagic.running.collecting import Collector
+from noisymagic.running.execution.collecting import Collector
 from qiskit_noisymagic import NoisyMagicBackend
 from tests.running.fakes import when
 from tests.statistics import assert_fits, assert_rate
@@ -21,7 +21,7 @@ WIDE = (Path(__file__).parents[2] / "examples" / "wide.qasm").read_text()
 HEADER = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 FRINGE = HEADER + "qreg q[1]; creg c[1]; h q; t q; h q; measure q -> c;"
 COINS = HEADER + "qreg q[6]; creg c[6]; h q; measure q -> c;"
-COMMAND = [sys.executable, "-m", "qiskit_noisymagic.cli"]
+COMMAND = [sys.executable, "-m", "noisymagic_cli"]
 
 
 def tangled(qubits, layers):
@@ -295,7 +295,7 @@ def test_a_closed_pipe_ends_the_command_quietly(tmp_path):
 
 def test_help_and_version_do_not_load_qiskit():
     code = (
-        "import sys; from qiskit_noisymagic.cli import main\n"
+        "import sys; from noisymagic_cli import main\n"
         "statuses = [main(line.split()) for line in ('--version', '--help', 'sample --help')]\n"
         "print(statuses, 'qiskit' in sys.modules)"
     )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import unitary_group
 
-from noisymagic.fermions.builder import MatchgateBuilder
-from noisymagic.fermions.matchgates import PAULIS
+from noisymagic.fermions.compile.builder import MatchgateBuilder
+from noisymagic.fermions.compile.matchgates import PAULIS
 from noisymagic.fermions.routes import fermion_routes
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.noise import Dephasing, Noise

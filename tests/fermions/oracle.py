@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from noisymagic.fermions.matchgates import pauli_matrix
+from noisymagic.fermions.compile.matchgates import pauli_matrix
 from noisymagic.noise import ParticleLoss
 from tests.fermions.circuits import Fault, Gate, If, Magic, Measure, Reset
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from noisymagic import Dephasing, Depolarizing, ParticleLoss, UnsupportedOperationError
-from noisymagic.fermions.matchgates import majoranas
+from noisymagic.fermions.compile.matchgates import majoranas
 from noisymagic.magic.fermionic import fermion_ensemble
 from tests.fermions.oracle import IDEAL, noisy_state
 

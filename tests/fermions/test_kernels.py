@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from noisymagic import Dephasing, ParticleLoss
-from noisymagic.fermions import cofactors, gaussian, pfaffians
-from noisymagic.fermions.builder import MatchgateBuilder
-from noisymagic.fermions.composing import compose
-from noisymagic.fermions.inputs import load_term, new_trajectory, tabulate_inputs
-from noisymagic.fermions.matchgates import PAULIS, majoranas, rotations
-from noisymagic.fermions.stages import cut_into_stages
+from noisymagic.fermions.compile.builder import MatchgateBuilder
+from noisymagic.fermions.compile.composing import compose
+from noisymagic.fermions.compile.matchgates import PAULIS, majoranas, rotations
+from noisymagic.fermions.compile.stages import cut_into_stages
+from noisymagic.fermions.determinants import cofactors
+from noisymagic.fermions.pfaffians import gaussian, level_sums
+from noisymagic.fermions.pfaffians.inputs import load_term, new_trajectory, tabulate_inputs
 from noisymagic.kernels.bits import pack_rows
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
@@ -71,7 +72,7 @@ def test_elimination_gives_the_pfaffian(size, density):
     for _ in range(10):
         matrix = random_antisymmetric(rng, size, density)
         expected = pytest.approx(expanded_pfaffian(matrix), abs=1e-11)
-        assert pfaffians.eliminate(np.tril(matrix), 0, size)[0] == expected
+        assert level_sums.eliminate(np.tril(matrix), 0, size)[0] == expected
         assert slow_pfaffian(matrix) == expected
 
 
@@ -84,13 +85,13 @@ def test_a_level_sums_the_pfaffians_of_its_coset(sites, depth, structure):
     matrix *= np.where(np.kron(np.eye(sites), np.ones((4, 4))), scale, 1) / np.sqrt(sites)
     free = rng.random((depth, sites - depth)) < (0.5 if sites < 64 else 0.15)
     generators = np.hstack([free, np.eye(depth)[::-1]]).astype(np.uint8)
-    tree = pfaffians.new_tree(sites, depth)
+    tree = level_sums.new_tree(sites, depth)
     for level in range(depth):
         choices = itertools.product((0, 1), repeat=level)
         words = [np.array([*choice, 1]) @ generators[: level + 1] % 2 for choice in choices]
         terms = [block_pfaffian(matrix, word) for word in words]
         packed = np.ascontiguousarray(pack_rows(generators))
-        found = pfaffians.sum_coset(tree, np.tril(matrix), sites, packed, level, new_flag())
+        found = level_sums.sum_coset(tree, np.tril(matrix), sites, packed, level, new_flag())
         assert abs(found - sum(terms)) <= 1e-9 * np.abs(terms).sum() + 1e-25
 
 

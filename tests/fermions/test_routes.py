@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from noisymagic import Dephasing, LoopLimitError, ParticleLoss
-from noisymagic.fermions.builder import MatchgateBuilder
+from noisymagic.fermions.compile.builder import MatchgateBuilder
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.magic.fermionic import fermion_ensemble
 from noisymagic.magic.subspace import find_subspace

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from noisymagic import Dephasing, ParticleLoss
-from noisymagic.fermions.composing import dense_blocks
-from noisymagic.fermions.matchgates import PAULIS
+from noisymagic.fermions.compile.composing import dense_blocks
+from noisymagic.fermions.compile.matchgates import PAULIS
 from tests.fermions.circuits import (
     Circuit,
     Fault,

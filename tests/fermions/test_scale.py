@@ -8,10 +8,11 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from noisymagic import Dephasing, ParticleLoss
-from noisymagic.fermions import gaussian, particles
-from noisymagic.fermions.inputs import load_term, new_trajectory, tabulate_inputs
-from noisymagic.fermions.matchgates import majoranas
-from noisymagic.fermions.pfaffians import eliminate
+from noisymagic.fermions.compile.matchgates import majoranas
+from noisymagic.fermions.determinants import particles
+from noisymagic.fermions.pfaffians import gaussian
+from noisymagic.fermions.pfaffians.inputs import load_term, new_trajectory, tabulate_inputs
+from noisymagic.fermions.pfaffians.level_sums import eliminate
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.fermionic import fermion_ensemble
@@ -19,7 +20,7 @@ from tests.fermions.circuits import Circuit, Gate, Magic, draw_bits, flip, measu
 from tests.fermions.oracle import noisy_state
 from tests.statistics import assert_rate
 
-TURN = np.array([[0, 1], [-1, 0]])
+CLIFFORD = np.array([[0, 1], [-1, 0]])
 
 
 def generated_brickwork(modes, depth, passive):
@@ -29,7 +30,7 @@ def generated_brickwork(modes, depth, passive):
     for h in rng.normal(size=(40, 4, 4)):
         h = h - h.T
         if passive:  # Keep the part that commutes with the total phase.
-            h = (h - np.kron(np.eye(2), TURN) @ h @ np.kron(np.eye(2), TURN)) / 2
+            h = (h - np.kron(np.eye(2), CLIFFORD) @ h @ np.kron(np.eye(2), CLIFFORD)) / 2
         pool.append((expm(np.einsum("ab,aij,bjk->ik", h, c, c) / 4), expm(h)))
     gates, rotation = [], np.eye(2 * modes)
     for layer in range(depth):
@@ -98,7 +99,7 @@ def test_200_free_modes(passive):
     gates, rotation = generated_brickwork(200, 12, passive)
     circuit = Circuit(200, 200, [*map(flip, range(0, 200, 2)), *gates, *measure_all(200)])
     bits = draw_bits(routes_for(circuit)["determinants" if passive else "Pfaffians"], 1000)
-    covariance = rotation @ np.kron(np.diag([-1, 1] * 100), TURN) @ rotation.T
+    covariance = rotation @ np.kron(np.diag([-1, 1] * 100), CLIFFORD) @ rotation.T
     assert (bits.sum(axis=1) == 100).all() if passive else not (bits.sum(axis=1) % 2).any()
     for mode, z in enumerate(covariance.diagonal(1)[::2]):
         assert_rate(bits[:, mode].sum(), 1000, (1 - z) / 2)
@@ -135,7 +136,7 @@ def test_the_last_particles_amplitudes_at_240_modes_are_sums_of_determinants():
 def test_pfaffian_ratios_of_60_states_on_240_modes_are_ratios_of_determinants():
     rng, stream = np.random.default_rng(2), new_stream(2)
     unitary = unitary_group.rvs(240, random_state=2)
-    rotation = np.kron(unitary.real, np.eye(2)) - np.kron(unitary.imag, TURN)
+    rotation = np.kron(unitary.real, np.eye(2)) - np.kron(unitary.imag, CLIFFORD)
     circuit = Circuit(240, 240, [*map(Magic, range(0, 240, 4)), *measure_all(240)])
     stages = routes_for(circuit)["Pfaffians"].stages
     inputs = tabulate_inputs(stages, [fermion_ensemble(Dephasing(0))] * 60, rotation)

@@ -9,7 +9,7 @@ from qiskit import qasm2, transpile
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 
-from qiskit_noisymagic.cli import main
+from noisymagic_cli import main
 from tests.statistics import assert_same
 
 FOLDER = os.environ.get("NOISYMAGIC_CIRCUITS")

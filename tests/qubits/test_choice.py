@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit
 
 from benchmarks.workloads import scrambled
 from noisymagic import NoisyState, TooCostlyError
-from noisymagic.qubits.factors import ProductRoute, independent_factors
-from noisymagic.qubits.lowering import lower
+from noisymagic.qubits.compile.components import ProductRoute, independent_factors
+from noisymagic.qubits.compile.lowering import lower
+from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
 from noisymagic.qubits.routes import qubit_routes
-from noisymagic.qubits.stepwise_route import StepwiseRoute
 from qiskit_noisymagic import MagicState, NoisyMagicBackend
 from tests.qubits.oracle import build, distribution, draw, random_operations, request
 from tests.qubits.test_routes import SIGNS_ONLY

@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisymagic.qubits.adaptive_route import AdaptiveRoute
-from noisymagic.qubits.grouped_route import GroupedRoute
-from noisymagic.qubits.low_rank_route import LowRankRoute
-from noisymagic.qubits.lowering import lower
-from noisymagic.qubits.schedule import reschedule
-from noisymagic.qubits.signs import sign_map
-from noisymagic.qubits.site_graph import site_graph
-from noisymagic.qubits.stepwise_route import StepwiseRoute
-from noisymagic.qubits.walsh_route import WalshRoute, surviving_stabilizers
+from noisymagic.qubits.compile.lowering import lower
+from noisymagic.qubits.compile.reordering import reschedule
+from noisymagic.qubits.compile.signs import sign_map
+from noisymagic.qubits.dense.grouped_route import GroupedRoute
+from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
+from noisymagic.qubits.gauss.site_graph import site_graph
+from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
+from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
+from noisymagic.qubits.walsh.route import WalshRoute, surviving_stabilizers
 from tests.qubits.oracle import build, distribution, draw, random_operations, request
 from tests.statistics import assert_fits
 
@@ -35,7 +35,7 @@ ROUTES = {
     "adaptive": lambda lowered, wanted: AdaptiveRoute(reschedule(lowered), wanted),
     "grouped": lambda lowered, wanted: GroupedRoute(sign_map(lowered, 1), wanted),
     "grouped in order": lambda lowered, wanted: GroupedRoute(sign_map(lowered, 1, False), wanted),
-    "low rank": lambda lowered, wanted: LowRankRoute(site_graph(sign_map(lowered, 1)), wanted),
+    "low rank": lambda lowered, wanted: SignOnlyRoute(site_graph(sign_map(lowered, 1)), wanted),
     "walsh": walsh,
 }
 

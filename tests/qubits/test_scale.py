@@ -11,7 +11,7 @@ from qiskit.quantum_info import Statevector
 
 from benchmarks.workloads import WORKLOADS, scrambled
 from noisymagic.kernels.stopping import new_flag
-from noisymagic.qubits.lowering import lower
+from noisymagic.qubits.compile.lowering import lower
 from qiskit_noisymagic import NoisyMagicBackend, SamplerV2
 from tests.qubits.oracle import build, distribution, draw, random_axis, request
 from tests.qubits.test_routes import ROUTES

@@ -12,9 +12,9 @@ import numpy as np
 
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.route import Estimate, Samples
-from noisymagic.running.choosing import Choice, Reading
-from noisymagic.running.collecting import ShotShape
+from noisymagic.running.execution.collecting import ShotShape
 from noisymagic.running.options import Options
+from noisymagic.running.planning.choosing import Choice, Reading
 from noisymagic.running.run import Run
 
 PATIENCE_SECONDS = 30

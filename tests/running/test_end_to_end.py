@@ -17,7 +17,7 @@ from noisymagic import (
 )
 from noisymagic.analysis import log2_worst_rank
 from noisymagic.program.builder import Label
-from noisymagic.running.cancellation import Cancellation
+from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.options import Options
 from noisymagic.running.run import prepare
 from tests.running.fakes import assert_equal, when

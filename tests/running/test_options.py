@@ -12,7 +12,7 @@ import pytest
 from noisymagic import Dephasing, ParticleLoss, TooCostlyError
 from noisymagic.program.limits import MAX_SHOTS
 from noisymagic.running.options import Options, check_shots, resolve_seed
-from noisymagic.running.resources import memory_limit, usable_cores, usable_memory
+from noisymagic.running.planning.resources import memory_limit, usable_cores, usable_memory
 
 BAD_VALUES = {
     "magic_noise": [-0.1, 1.5, math.nan, True, "0.1", None],

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisymagic.fermions.composing import dense_blocks
-from noisymagic.fermions.sites import Sites
-from noisymagic.fermions.stages import Stages
-from noisymagic.program.ops import FAULT, FEEDBACK, MATCHGATE, MEASURE, TURN
+from noisymagic.fermions.compile.composing import dense_blocks
+from noisymagic.fermions.compile.sites import Sites
+from noisymagic.fermions.compile.stages import Stages
+from noisymagic.program.ops import CLIFFORD, FAULT, FEEDBACK, MATCHGATE, MEASURE
 
 # Seconds.
 _ENTRY = 1.3e-10  # to add two multiples to one entry of a long row
@@ -95,7 +95,7 @@ def _middle(stages: Stages) -> tuple[float, float, float]:
     channels = stages.program.channels
     faults = channels.cumulative[channels.starts[code[opcodes == FAULT, 2] + 1] - 1].sum()
     measurements = int((opcodes == MEASURE).sum())
-    sweeps = measurements + (opcodes == TURN).sum() + (opcodes == FEEDBACK).sum() / 2 + faults
+    sweeps = measurements + (opcodes == CLIFFORD).sum() + (opcodes == FEEDBACK).sum() / 2 + faults
     mixing = (widths**2 / 2 + widths).sum()
     fixed = (len(code) + 2 * mixing + sweeps * size) * _ROW + widths.sum() * size * _SCALAR
     fixed += (widths**3).sum() * _ENTRY / 2
@@ -104,7 +104,7 @@ def _middle(stages: Stages) -> tuple[float, float, float]:
 
 
 def _composing(stages: Stages, columns: int) -> float:
-    rows = 12 * len(stages.opening) + stages.modes * (stages.opening[:, 0] == TURN).sum()
+    rows = 12 * len(stages.opening) + stages.modes * (stages.opening[:, 0] == CLIFFORD).sum()
     return _SETUP + _GATE * len(stages.program.matchgates) + rows * (_ROW + _ENTRY * columns)
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
+from noisymagic.fermions.compile.sites import Sites
+from noisymagic.fermions.compile.stages import cut_into_stages
 from noisymagic.fermions.costs import Cost, determinant_cost, pfaffian_cost
-from noisymagic.fermions.determinant_route import DeterminantRoute
-from noisymagic.fermions.pfaffian_route import PfaffianRoute
-from noisymagic.fermions.sites import Sites
-from noisymagic.fermions.stages import cut_into_stages
+from noisymagic.fermions.determinants.route import DeterminantRoute
+from noisymagic.fermions.pfaffians.route import PfaffianRoute
 from noisymagic.program.ops import Program
 from noisymagic.route import Estimate, Request, Route
 

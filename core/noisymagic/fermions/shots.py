@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noisymagic.fermions.sites import Sites
-from noisymagic.fermions.stages import Stages
+from noisymagic.fermions.compile.sites import Sites
+from noisymagic.fermions.compile.stages import Stages
 from noisymagic.kernels.jit import Array, kernel
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.trajectories import Ensembles

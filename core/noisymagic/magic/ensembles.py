@@ -10,9 +10,9 @@ import numpy as np
 from noisymagic.kernels.jit import Array, kernel
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.checks import check_count
-from noisymagic.magic.plane import thin
 from noisymagic.magic.trajectories import Ensembles, draw_trajectory
 from noisymagic.magic.truncation import chernoff_cutoff
+from noisymagic.magic.unit_disc import thin
 from noisymagic.noise import Dephasing, bloch_vector
 
 # The states Ry(angle)|0> at the multiples of pi/2.

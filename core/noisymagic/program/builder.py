@@ -23,6 +23,7 @@ from noisymagic.program.limits import (
 from noisymagic.program.ops import (
     AND,
     ANGLE_TOLERANCE,
+    CLIFFORD,
     FAULT,
     FEEDBACK,
     JUMP,
@@ -32,7 +33,6 @@ from noisymagic.program.ops import (
     MISREAD,
     ONE,
     ROTATE,
-    TURN,
     XOR,
     ZERO,
     Classical,
@@ -86,7 +86,7 @@ class ProgramBuilder:
     def clifford(self, name: str, first: int, second: int = 0) -> None:
         """Apply one of the gates in `CLIFFORDS`. A one-qubit gate ignores `second`."""
         for code in TURN_CODES[name]:
-            self._code.extend((TURN, first, second, code))
+            self._code.extend((CLIFFORD, first, second, code))
 
     def rotate(
         self, letters: str, qubits: Sequence[int], angle: float, noise: Noise | None = None
@@ -104,7 +104,7 @@ class ProgramBuilder:
             flip = flip_probability(self._consume_magic(noise))
             self._site(letters, qubits, eighths * math.pi / 4, 1 - 2 * flip)
         elif len(letters) <= 2:
-            self._code.extend((TURN, qubits[0], qubits[-1], turn_code(letters, eighths // 2)))
+            self._code.extend((CLIFFORD, qubits[0], qubits[-1], turn_code(letters, eighths // 2)))
         else:
             self._site(letters, qubits, eighths * math.pi / 4, 1.0)
 
@@ -198,7 +198,7 @@ class ProgramBuilder:
         with self.nested():
             yield
         body = self._code[start + 4 :]
-        if all(op == TURN for op in body[::4]) and all(code >> 4 == 2 for code in body[3::4]):
+        if all(op == CLIFFORD for op in body[::4]) and all(code >> 4 == 2 for code in body[3::4]):
             self._rewrite_as_feedback(start, bit)
         else:
             self.place(end)

@@ -22,7 +22,7 @@ CLIFFORDS: dict[str, tuple[tuple[str, int], ...]] = {
 
 
 def turn_code(letters: str, quarter_turns: int) -> int:
-    """Return the last field of a TURN operation, for a Pauli on one or two qubits."""
+    """Return the last field of a CLIFFORD operation, for a Pauli on one or two qubits."""
     return LETTERS[letters[0]] | LETTERS[letters[1:] or "I"] << 2 | quarter_turns << 4
 
 

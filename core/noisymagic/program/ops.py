@@ -12,7 +12,7 @@ from typing import NamedTuple
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Noise
 
-TURN = 0  # qubit, qubit, letter | letter << 2 | quarter turns << 4: a Clifford Pauli rotation
+CLIFFORD = 0  # qubit, qubit, letter | letter << 2 | quarter turns << 4: a Clifford Pauli rotation
 ROTATE = 1  # Pauli, site
 MEASURE = 2  # Pauli, bit, 1 if the outcome is inverted
 FEEDBACK = 3  # Pauli, bit: the Pauli is applied if the bit is 1

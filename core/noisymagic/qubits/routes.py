@@ -8,16 +8,16 @@ from dataclasses import replace
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.ops import Program
-from noisymagic.qubits.adaptive_route import AdaptiveRoute
-from noisymagic.qubits.factors import ProductRoute, independent_factors
-from noisymagic.qubits.grouped_route import GroupedRoute, TooWide
-from noisymagic.qubits.low_rank_route import LowRankRoute
-from noisymagic.qubits.lowering import Lowered, lower
-from noisymagic.qubits.schedule import reschedule
-from noisymagic.qubits.signs import SignMap, sign_map
-from noisymagic.qubits.site_graph import site_graph
-from noisymagic.qubits.stepwise_route import StepwiseRoute
-from noisymagic.qubits.walsh_route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
+from noisymagic.qubits.compile.components import ProductRoute, independent_factors
+from noisymagic.qubits.compile.lowering import Lowered, lower
+from noisymagic.qubits.compile.reordering import reschedule
+from noisymagic.qubits.compile.signs import SignMap, sign_map
+from noisymagic.qubits.dense.grouped_route import GroupedRoute, TooWide
+from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
+from noisymagic.qubits.gauss.site_graph import site_graph
+from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
+from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
+from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Estimate, Request, Route
 
 # An exact route is good enough to end the search if it takes this long in all, or for each shot.
@@ -107,7 +107,7 @@ def _on_ancillas(lowered: Lowered, signs: SignMap | None, request: Request) -> I
             yield WalshRoute(sites, basis, request)
     if request.method == "exact" or lowered.program.loops:
         return
-    route = LowRankRoute(sites, request) if sites else AdaptiveRoute(reschedule(lowered), request)
+    route = SignOnlyRoute(sites, request) if sites else AdaptiveRoute(reschedule(lowered), request)
     if request.delta > 0 or route.estimate.error_bound == 0:
         yield route
     elif request.method == "low_rank":

@@ -10,18 +10,24 @@ from collections.abc import Callable
 from noisymagic.errors import IdealRotationWarning, Interrupted
 from noisymagic.noise import is_noiseless
 from noisymagic.route import Samples
-from noisymagic.running.cancellation import Cancellation
-from noisymagic.running.choosing import QUICK_SECONDS, Choice, NothingToSample, Translate, choose
-from noisymagic.running.collecting import Collector
+from noisymagic.running.execution.cancellation import Cancellation
+from noisymagic.running.execution.collecting import Collector
+from noisymagic.running.execution.progress import Progress
+from noisymagic.running.execution.races import Crew
+from noisymagic.running.execution.threads import ChunkDrawer, supervise
 from noisymagic.running.options import Options, check_shots, resolve_seed
-from noisymagic.running.paper import paper_log2_rank
-from noisymagic.running.plan import Plan
-from noisymagic.running.progress import Progress
-from noisymagic.running.races import Crew
-from noisymagic.running.refusal import check_limits
-from noisymagic.running.resources import MEGABYTE
-from noisymagic.running.schedule import make_schedule, preparation_seconds
-from noisymagic.running.threads import ChunkDrawer, supervise
+from noisymagic.running.planning.choosing import (
+    QUICK_SECONDS,
+    Choice,
+    NothingToSample,
+    Translate,
+    choose,
+)
+from noisymagic.running.planning.paper import paper_log2_rank
+from noisymagic.running.planning.plan import Plan
+from noisymagic.running.planning.refusal import check_limits
+from noisymagic.running.planning.resources import MEGABYTE
+from noisymagic.running.planning.schedule import make_schedule, preparation_seconds
 
 _LIBRARIES = {"noisymagic", "qiskit_noisymagic", "cirq_noisymagic", "qiskit", "cirq"}
 
@@ -117,7 +123,7 @@ class Run:
         if isinstance(route, NothingToSample):
             drawer.draw()
         elif executor is not None:
-            from noisymagic.running.remote import draw_remotely
+            from noisymagic.running.execution.remote import draw_remotely
 
             arguments = (executor, route, schedule, seed, collector, stop)
             supervise([lambda: draw_remotely(*arguments)], stop, tick)

@@ -1,0 +1,1 @@
+"""From a circuit to the stages and magic sites that a Gaussian route runs."""

@@ -1,0 +1,1 @@
+"""Exact sampling of circuits that conserve particle number."""

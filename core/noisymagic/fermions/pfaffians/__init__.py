@@ -1,0 +1,1 @@
+"""Doubling rejection over Gaussian terms, for any matchgate circuit."""

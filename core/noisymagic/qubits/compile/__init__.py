@@ -1,0 +1,1 @@
+"""From a program to what a route runs: lowering, reordering, components and signs."""

@@ -1,0 +1,1 @@
+"""The exact engine: a Clifford frame over a dense register."""

@@ -1,0 +1,1 @@
+"""Graphs and Gauss sums: the amplitudes of Clifford terms, with their phases."""

@@ -1,0 +1,239 @@
+"""The sums of amplitudes that doubling rejection asks for, once a record has fixed the graph.
+
+The lowest levels go term by term. One batch then serves all other levels below nine, its terms
+being the first term plus the span of the first nine generators. Each higher level walks a tree of
+batches, which branches at the pivot of each further generator.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisymagic.kernels.bits import (
+    copy_into,
+    fill,
+    get_bit,
+    highest_bit,
+    lowest_bit,
+    pack_rows,
+    words_for,
+    xor_into,
+)
+from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.kernels.lanes import WIDTH, aligned_zeros, splat
+from noisymagic.kernels.stopping import stopped
+from noisymagic.kernels.streams import random_word
+from noisymagic.magic.doubling import MAX_DEPTH, Terms, next_term
+from noisymagic.qubits.gauss.graph import (
+    ALIVE,
+    PENDING,
+    VANISHES,
+    Graph,
+    copy_graph,
+    new_graph,
+    select_term,
+    sum_out,
+)
+from noisymagic.qubits.gauss.one_word import one_word_sum
+from noisymagic.qubits.gauss.sliced import (
+    EIGHTH_ROOTS,
+    LANE_LEVELS,
+    add_up,
+    copy_state,
+    eliminate,
+    get,
+    put,
+    spread,
+    state_words,
+)
+
+_TERMS = np.arange(1 << LANE_LEVELS)
+# Value j has the terms of a batch that include generator j.
+_WITH_GENERATOR = pack_rows(_TERMS >> np.arange(LANE_LEVELS)[:, None] & 1).ravel()
+# Row j has the new terms of level j, and the last row all of them.
+_LEVELS = pack_rows(np.vstack([_TERMS >> np.arange(LANE_LEVELS)[:, None] == 1, _TERMS >= 0]))
+
+# The tree's generators start low and this far apart. That costs some 40% more terms than pivots at
+# the top would, and makes each batch several times cheaper.
+_LOWEST_PIVOT, _PIVOT_GAP = 11, 6
+
+
+def staircase_pivots(sites: int, depth: int) -> Array:
+    """Return the pivots of the generators: nine at the top, the others rising from below."""
+    lanes = np.arange(sites - 1, sites - 1 - min(depth, LANE_LEVELS), -1)
+    tree = np.arange(depth - len(lanes))
+    return np.append(lanes, np.minimum(_LOWEST_PIVOT + _PIVOT_GAP * tree, sites - depth + tree))
+
+
+class Batches(NamedTuple):
+    states: Array  # the one being worked on, then one saved at each branching of the tree
+    scratch: Array
+    sides: Array  # one value for each vertex
+    forks: Array  # how many vertices are left at each branching
+
+
+class Amplitudes(NamedTuple):
+    graph: Graph  # for the current record
+    work: Graph
+    scale: Array  # one element: the first term's root_twos, which keeps the sums in range
+    first_batched: Array  # for each number of sites, the level from which a batch pays
+    batches: Batches
+
+
+def new_amplitudes(
+    max_sites: int, max_depth: int, coin_words: int, first_batched: Array
+) -> Amplitudes:
+    words = words_for(max_sites) + coin_words
+    batches = Batches(
+        aligned_zeros((1 + max(0, max_depth - LANE_LEVELS), state_words(max_sites))),
+        aligned_zeros((4, WIDTH * (max_sites + 1))),
+        aligned_zeros((WIDTH * (max_sites + 1),)),
+        np.zeros(MAX_DEPTH, np.int64),
+    )
+    graph, work = new_graph(max_sites, words), new_graph(max_sites, words)
+    return Amplitudes(graph, work, np.zeros(1, np.int64), first_batched, batches)
+
+
+@kernel
+def gauss_sum(graph: Graph, work: Graph, term: Array, size: int) -> int:
+    """Return a term's phase + 8 * root_twos, or VANISHES."""
+    if size <= 64:
+        return one_word_sum(graph, work.edges[0], term[0], size) if size else 0
+    words = (size + 63) >> 6
+    copy_graph(work, graph, size, words)
+    select_term(work, term, size, words)
+    work.masks[PENDING, 0], work.masks[ALIVE, 0] = 0, -1  # The first 64 go the quicker way.
+    upper = sum_out(work, size, words, work.masks)  # Without coins, no constraint is written.
+    lower = one_word_sum(work, work.edges[0], term[0], 64)
+    if upper == VANISHES or lower == VANISHES:
+        return VANISHES
+    return ((upper + lower) & 7) + 8 * ((upper >> 3) + (lower >> 3))
+
+
+@inlined
+def first_amplitude(amplitudes: Amplitudes, terms: Terms) -> complex:
+    """Return the first term's amplitude, and make it set the scale."""
+    value = gauss_sum(amplitudes.graph, amplitudes.work, terms.first, terms.sites[0])
+    amplitudes.scale[0] = value >> 3
+    return 0j if value == VANISHES else EIGHTH_ROOTS[value & 7]
+
+
+@inlined
+def level_sum(
+    amplitudes: Amplitudes, terms: Terms, level: int, stream: Array, stop: Array
+) -> complex:
+    size, scale, batches = terms.sites[0], amplitudes.scale[0], amplitudes.batches
+    if level < amplitudes.first_batched[size]:
+        result = 0j
+        for index in range(1 << level):
+            next_term(terms, level, index, stream)
+            value = gauss_sum(amplitudes.graph, amplitudes.work, terms.current, size)
+            if value != VANISHES:
+                result += EIGHTH_ROOTS[value & 7] * math.sqrt(2) ** ((value >> 3) - scale)
+            if stopped(stop):
+                break
+        return result
+    if level >= LANE_LEVELS and terms.subspace:
+        return _sum_tree(batches, amplitudes.graph, terms, level, scale, stop)
+    result = 0j
+    for _ in range(1 << max(0, level - LANE_LEVELS)):
+        if level >= LANE_LEVELS or level == amplitudes.first_batched[size]:
+            _run_batch(batches, amplitudes.graph, terms, stream, stop)
+        result += add_up(batches.states[0], size, _LEVELS[min(level, LANE_LEVELS)], scale)
+        if stopped(stop):
+            break
+    return result
+
+
+@kernel
+def _run_batch(batches: Batches, graph: Graph, terms: Terms, stream: Array, stop: Array) -> None:
+    size = terms.sites[0]
+    if terms.subspace:
+        _span_generators(batches.sides, terms)
+        copy_into(terms.current, terms.first)
+    else:
+        _draw_sides(batches.sides, terms, stream)
+        fill(terms.current, 0)
+    spread(batches.states[0], graph, size)
+    _descend(batches, terms.current, size, 0, stop)
+
+
+@inlined
+def _descend(batches: Batches, term: Array, size: int, down_to: int, stop: Array) -> None:
+    for vertex in range(size - 1, down_to - 1, -1):
+        if not stopped(stop):
+            eliminate(
+                batches.states[0], batches.scratch, vertex, batches.sides, get_bit(term, vertex)
+            )
+
+
+@kernel
+def _sum_tree(
+    batches: Batches, graph: Graph, terms: Terms, level: int, scale: int, stop: Array
+) -> complex:
+    """Visit the cosets in Gray order. A generator changes nothing above its pivot.
+
+    From the tenth generator on the pivots must rise, as those of `staircase_pivots` do.
+    """
+    size, state, term = terms.sites[0], batches.states[0], terms.current
+    branchings = level - LANE_LEVELS
+    for branch in range(branchings):
+        batches.forks[branch] = _length(terms.generators[LANE_LEVELS + branch])
+    _span_generators(batches.sides, terms)
+    copy_into(term, terms.first)
+    xor_into(term, terms.generators[level])
+    spread(state, graph, size)
+    result = 0j
+    for leaf in range(1 << branchings):
+        left, resumed = size, branchings
+        if leaf:
+            resumed = lowest_bit(leaf)
+            left = batches.forks[resumed]
+            xor_into(term, terms.generators[LANE_LEVELS + resumed])
+            copy_state(state, batches.states[1 + resumed], left)
+        for branch in range(resumed - 1, -1, -1):
+            _descend(batches, term, left, batches.forks[branch], stop)
+            left = batches.forks[branch]
+            copy_state(batches.states[1 + branch], state, left)
+        _descend(batches, term, left, 0, stop)
+        if stopped(stop):
+            break
+        result += add_up(state, size, _LEVELS[LANE_LEVELS], scale)
+    return result
+
+
+@inlined
+def _length(words: Array) -> int:
+    """Return the index after the highest one of a nonzero bit set."""
+    word = len(words) - 1
+    while not words[word]:
+        word -= 1
+    return 64 * word + highest_bit(words[word]) + 1
+
+
+@kernel
+def _span_generators(sides: Array, terms: Terms) -> None:
+    """Generators past the shot's depth are stale, but no level adds up their terms."""
+    for vertex in range(terms.sites[0]):
+        side = splat(0)
+        for level in range(LANE_LEVELS):
+            side ^= get(_WITH_GENERATOR, level) & -get_bit(terms.generators[level], vertex)
+        put(sides, vertex, side)
+
+
+@kernel
+def _draw_sides(sides: Array, terms: Terms, stream: Array) -> None:
+    """Set each bit with its site's odds, by comparing 64 random numbers digit by digit."""
+    for index in range(WIDTH * terms.sites[0]):
+        odds, undecided, below = terms.odds[index // WIDTH], -1, 0
+        while undecided and odds > 0:
+            decided = undecided & random_word(stream)
+            odds *= 2
+            if odds >= 1:
+                odds -= 1
+                below |= decided
+            undecided ^= decided
+        sides[index] = below

@@ -1,0 +1,1 @@
+"""The low-rank engine: doubling rejection over Gauss sums."""

@@ -1,0 +1,1 @@
+"""Paulis, the Clifford frame, and the sign flips that Paulis cause."""

@@ -1,0 +1,1 @@
+"""During a run: chunks on threads or executors, progress and stopping."""

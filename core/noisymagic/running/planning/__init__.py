@@ -1,0 +1,1 @@
+"""Before a run: the choice of route, its schedule, the plan and refusals."""

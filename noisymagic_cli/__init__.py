@@ -1,0 +1,5 @@
+"""The `noisymagic` command."""
+
+from noisymagic_cli.app import main
+
+__all__ = ["main"]

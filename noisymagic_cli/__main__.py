@@ -1,0 +1,5 @@
+import sys
+
+from noisymagic_cli import main
+
+sys.exit(main())

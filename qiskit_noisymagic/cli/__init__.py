@@ -1,5 +1,0 @@
-"""The `noisymagic` command."""
-
-from qiskit_noisymagic.cli.app import main
-
-__all__ = ["main"]

@@ -1,5 +1,0 @@
-import sys
-
-from qiskit_noisymagic.cli import main
-
-sys.exit(main())
