@@ -1,15 +1,38 @@
-"""Which qubits are neighbouring modes of a fermionic circuit."""
+"""Whether a circuit is fermionic, and which of its qubits are neighbouring modes."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cirq
 import numpy as np
 
+from cirq_noisymagic.gates import FermionMagicState
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.fermions.compile.matchgates import tensor_factors
+from noisymagic.program.limits import MAX_NESTING, check_limit
+
+
+def holds_fermion_magic(operations: Iterable[cirq.Operation], depth: int = 0) -> bool:
+    check_limit("nested blocks and definitions", depth, MAX_NESTING)
+    return any(
+        isinstance(operation.gate, FermionMagicState)
+        or holds_fermion_magic(_inner_operations(operation), depth + 1)
+        for operation in operations
+        if len(operation.qubits) >= 4
+    )
+
+
+def _inner_operations(operation: cirq.Operation) -> Iterable[cirq.Operation]:
+    operation = operation.untagged
+    if isinstance(circuit := getattr(operation, "circuit", None), cirq.AbstractCircuit):
+        return circuit.all_operations()
+    if (body := getattr(operation, "sub_operation", None)) is not None:
+        return [body]
+    if type(operation.gate).__module__.startswith("cirq."):  # Cirq's own gates hold no magic state.
+        return []
+    return cirq.decompose_once(operation, [])
 
 
 def check_no_gap(qubits: Sequence[cirq.Qid], matrix: np.ndarray | None = None) -> None:

@@ -10,14 +10,16 @@ import cirq
 import numpy as np
 
 from cirq_noisymagic.expectations import Observables
+from cirq_noisymagic.modes import holds_fermion_magic
 from cirq_noisymagic.records import RecordLayout
-from cirq_noisymagic.translate import NeedsMoreQubits, write_circuit
+from cirq_noisymagic.translate import write_circuit
 from noisymagic.errors import Interrupted
 from noisymagic.noise import Noise
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.route import Samples
 from noisymagic.running.options import Options, check_shots, resolve_seed
 from noisymagic.running.planning.plan import Plan
+from noisymagic.running.reading import read
 from noisymagic.running.run import Run, prepare
 
 # One lock for all samplers, so that a sampler holds nothing that cannot be pickled.
@@ -188,14 +190,10 @@ class NoisyMagicSampler(cirq.Sampler):
             if not layouts[-1].keys:
                 raise ValueError("Circuit has no measurements to sample. Add a cirq.measure.")
 
-        num_qubits = len(resolved.all_qubits())
-        while True:
-            try:
-                run = prepare(translate, num_qubits, repetitions, self._options)
-            except NeedsMoreQubits as need:
-                num_qubits = need.num_qubits
-            else:
-                return _Point(run, layouts[-1], resolver)
+        fermionic = holds_fermion_magic(resolved.all_operations())
+        reading = read(translate, len(resolved.all_qubits()), self._options.noise, fermionic)
+        run = prepare(reading, repetitions, self._options)
+        return _Point(run, layouts[-1], resolver)
 
     def _sample(self, points: list[_Point]) -> list[cirq.Result]:
         results: list[cirq.Result] = []

@@ -40,13 +40,6 @@ _NAMED_CLIFFORDS: dict[Hashable, str] = {
 _REMEMBERED_GATES = 10_000
 
 
-class NeedsMoreQubits(Exception):
-    """A gate's definition allocates ancillas, so the circuit must be read again with more room."""
-
-    def __init__(self, num_qubits: int) -> None:
-        self.num_qubits = num_qubits
-
-
 def write_circuit(
     builder: ProgramBuilder, circuit: cirq.AbstractCircuit, noise: cirq.NoiseModel
 ) -> RecordLayout:
@@ -171,11 +164,12 @@ class _Translator:
     def _write_definition(self, parts: list[cirq.Operation]) -> None:
         ancillas = sorted({q for part in parts for q in part.qubits if q not in self._wires})
         _check_qubits(ancillas)
-        if len(self._wires) + len(ancillas) > self._builder.num_qubits:
-            raise NeedsMoreQubits(len(self._wires) + len(ancillas))
         for ancilla in ancillas:
-            self._wires[ancilla] = len(self._wires)
-            self._builder.reset(self._wires[ancilla])  # Noise may have left its last use unclean.
+            wire = len(self._wires)
+            self._wires[ancilla] = (
+                wire if wire < self._builder.num_qubits else self._builder.new_qubit()
+            )
+            self._builder.reset(wire)  # Noise may have left its last use unclean.
         with self._builder.nested():
             self._write_all(parts)
         for ancilla in ancillas:

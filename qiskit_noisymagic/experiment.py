@@ -15,8 +15,10 @@ from noisymagic.program.builder import ProgramBuilder
 from noisymagic.route import Samples
 from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.options import Options, resolve_seed
+from noisymagic.running.reading import read
 from noisymagic.running.run import Run, prepare
 from qiskit_noisymagic.shield import LEVEL_KEY
+from qiskit_noisymagic.translation.fermionic import holds_fermion_magic
 from qiskit_noisymagic.translation.noise_model import ErrorTable
 from qiskit_noisymagic.translation.translator import Translator
 
@@ -90,8 +92,9 @@ class Batch:
             if measure is not None:
                 measure(builder)
 
-        run = prepare(translate, circuit.num_qubits, shots, self._options)
-        return run, records
+        fermionic = holds_fermion_magic(circuit)
+        reading = read(translate, circuit.num_qubits, self._options.noise, fermionic)
+        return prepare(reading, shots, self._options), records
 
     def _warn_of_lost_noise(self, circuit: QuantumCircuit, run: Run) -> None:
         level, noise = circuit.metadata.get(LEVEL_KEY), self._options.noise

@@ -21,18 +21,17 @@ from qiskit.quantum_info import Pauli
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.noise import Noise
-from noisymagic.program.builder import NeedsFermions
 from noisymagic.program.gadget import Step, gadget_steps
 from noisymagic.program.limits import MAX_OPERATIONS, check_limit
 from noisymagic.program.ops import eighth_turns
 from qiskit_noisymagic.experiment import check_circuit
 from qiskit_noisymagic.instructions import (
-    FERMION_MAGIC_STATE,
     INJECTED_ANGLES,
     MAGIC_STATE,
     MagicState,
     decode_noise,
 )
+from qiskit_noisymagic.translation.fermionic import holds_fermion_magic
 from qiskit_noisymagic.translation.lowering import lower
 from qiskit_noisymagic.translation.size import unrolled_size
 from qiskit_noisymagic.translation.standard_gates import Rotation, is_injection
@@ -50,10 +49,9 @@ def gadgetize(circuit: QuantumCircuit) -> QuantumCircuit:
     """
     check_circuit(circuit)
     check_limit("operations after unrolling", unrolled_size(circuit), MAX_OPERATIONS)
-    try:
-        exposed = _expose(circuit)
-    except NeedsFermions:  # Among fermions a T gate is free.
+    if holds_fermion_magic(circuit):  # Among fermions a T gate is free.
         return circuit.copy()
+    exposed = _expose(circuit)
     injections = _count_injections(exposed)
     if not injections:
         return circuit.copy()
@@ -78,8 +76,6 @@ def _expose(circuit: QuantumCircuit) -> QuantumCircuit:
     result = circuit.copy_empty_like()
     for instruction in circuit.data:
         operation, name = instruction.operation, instruction.name
-        if name == FERMION_MAGIC_STATE:
-            raise NeedsFermions
         if name in INJECTED_ANGLES:
             operation = _Injection("Z", INJECTED_ANGLES[name], decode_noise(operation.params))
         elif instruction.is_control_flow() and name not in _JUMPS:

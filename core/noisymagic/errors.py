@@ -16,6 +16,10 @@ class TooCostlyError(ValueError):
     """A run is above `max_seconds`, `max_memory_mb` or one of the size limits."""
 
 
+class NoRouteError(UnsupportedOperationError):
+    """No route of the chosen `method` takes this circuit within `delta`."""
+
+
 class LoopLimitError(RuntimeError):
     """A loop with no bound did not end within the iteration limit."""
 

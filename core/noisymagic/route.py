@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import abc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from noisymagic.kernels.jit import Array
+from noisymagic.program.selection import Selection
 
 #: Plays the round with this number. It returns None if the round fails, or the flag stops it.
 Player = Callable[[int, Array], Array | None]
@@ -41,6 +44,7 @@ class Request:
     method: str
     recipe: str
     max_memory_bytes: float
+    selection: Selection = field(default_factory=Selection)
 
 
 @dataclass(frozen=True)
@@ -60,29 +64,41 @@ class Estimate:
     width: int | None = None  # qubits in the dense register
 
 
-class Route(Protocol):
-    """One way to sample a program. It is picklable, and several threads may use it at once.
-
-    A route that can spread one chunk over threads also has the method
-
-        sample_together(seed, first, count, stop, pool: ThreadPoolExecutor, threads: int) -> Samples
-
-    which returns the same shots as `sample`. It is called from outside `pool`, whose `threads`
-    threads are its alone, when a run has fewer chunks than threads.
-
-    A route whose shots are long searches instead sets `has_long_shots = True`, and has
-
-        sample_racing(seed, first, count, stop, race: Race) -> Samples
-
-    which returns the same shots too. A run on one thread or on an executor only calls `sample`.
-    """
-
+class Priced(Protocol):
     @property
     def estimate(self) -> Estimate: ...
 
+
+class Route(abc.ABC):
+    """One way to sample a program. It is picklable, and several threads may use it at once."""
+
+    estimate: Estimate
+
+    @abc.abstractmethod
     def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
         """Draw shots `first` to `first + count - 1` of the run with this seed, in [0, 2^63).
 
         `first` is a multiple of `estimate.chunk_shots`, and `count` is at most that. Once another
         thread sets `stop[0]` (one uint8), it returns promptly with the shots finished so far.
+        A shot that post-selection will discard may be left unfinished after its first failed check.
         """
+
+
+class SharedChunkRoute(Route):
+    """A route that can spread one chunk over threads, when a run has fewer chunks than threads."""
+
+    @abc.abstractmethod
+    def sample_together(
+        self, seed: int, first: int, count: int, stop: Array, pool: ThreadPoolExecutor, threads: int
+    ) -> Samples:
+        """Return the same shots as `sample`. The `threads` threads of `pool` are its alone."""
+
+
+class RacingRoute(Route):
+    """A route whose shots are searches, which idle threads can join if `has_long_shots`."""
+
+    has_long_shots: bool
+
+    @abc.abstractmethod
+    def sample_racing(self, seed: int, first: int, count: int, stop: Array, race: Race) -> Samples:
+        """Return the same shots as `sample`."""

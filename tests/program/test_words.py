@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from noisymagic import Dephasing
 from noisymagic.program import words
 from noisymagic.program.builder import ProgramBuilder
-from noisymagic.program.ops import AND, ONE, XOR
+from noisymagic.program.opcodes import AND, XOR
+from noisymagic.program.ops import ONE
 
 
 def evaluate(builder, inputs):

@@ -10,9 +10,11 @@ from qiskit import QuantumCircuit
 
 from benchmarks.workloads import scrambled
 from noisymagic import NoisyState, TooCostlyError
-from noisymagic.qubits.compile.components import ProductRoute, independent_factors
+from noisymagic.choice import best_offer
+from noisymagic.qubits.compile.components import independent_factors
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
+from noisymagic.qubits.product_route import ProductRoute
 from noisymagic.qubits.routes import qubit_routes
 from qiskit_noisymagic import MagicState, NoisyMagicBackend
 from tests.qubits.oracle import build, distribution, draw, random_operations, request
@@ -49,7 +51,7 @@ def test_factors_sampled_apart_give_the_joint_distribution(seed, method):
     factors = independent_factors(build(5, 5, operations, 0.1))
     assert len(factors) == 3
     wanted = request(10_000, 0.002, method)
-    route = ProductRoute([qubit_routes(factor, wanted)[0] for factor in factors])
+    route = ProductRoute([best_offer(qubit_routes(factor, wanted), wanted) for factor in factors])
     expected = distribution(5, operations, 0.1)
     assert_fits(draw(route, 10_000, seed), expected, slack=route.estimate.error_bound)
 
@@ -144,6 +146,8 @@ def test_a_huge_angle_is_not_taken_for_a_clifford_one():
 
 def test_a_running_parity_over_many_words():
     operations = [("fault", {"X": 0.002}, [0]), ("measure", "Z", [0], 0, False), ("xor", 1, 1, 0)]
-    route = qubit_routes(build(1, 2, operations * 300, 0), request(20_000))[0]
+    route = best_offer(
+        qubit_routes(build(1, 2, operations * 300, 0), request(20_000)), request(20_000)
+    )
     assert route.estimate.route == "grouped"
     assert_fits(draw(route, 20_000, 1), distribution(1, operations * 300, 0))

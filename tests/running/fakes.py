@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from noisymagic.program.builder import ProgramBuilder
-from noisymagic.route import Estimate, Samples
-from noisymagic.running.execution.collecting import ShotShape
+from noisymagic.route import Estimate, Route, Samples
 from noisymagic.running.options import Options
-from noisymagic.running.planning.choosing import Choice, Reading
-from noisymagic.running.run import Run
+from noisymagic.running.planning.choosing import Choice
+from noisymagic.running.reading import Reading, read
+from noisymagic.running.run import Run, prepare
 
 PATIENCE_SECONDS = 30
 
@@ -46,7 +46,7 @@ def wait_until(condition):
 
 
 @dataclass
-class NumberedRoute:
+class NumberedRoute(Route):
     """Shot `stuck` lasts until it is stopped, or until `folder` holds a file named "go"."""
 
     estimate: Estimate = field(default_factory=estimate)
@@ -84,14 +84,16 @@ def write_coins(builder, count=32):
         builder.measure("Z", [0], bit)
 
 
+def prepared(translate, num_qubits, shots, options, fermionic=False):
+    return prepare(read(translate, num_qubits, options.noise, fermionic), shots, options)
+
+
 def run_of(route, shots, **options):
     """Return a run of 32 output bits that samples from `route`."""
     builder = ProgramBuilder(1, Options().noise)
     write_coins(builder)
     program = builder.finish()
-    return Run(
-        Choice(Reading(program, False, ShotShape.of(program)), route), shots, Options(**options)
-    )
+    return Run(Choice(Reading(program), route), shots, Options(**options))
 
 
 def when(condition, action):

@@ -19,8 +19,7 @@ from noisymagic.analysis import log2_worst_rank
 from noisymagic.program.builder import Label
 from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.options import Options
-from noisymagic.running.run import prepare
-from tests.running.fakes import assert_equal, when
+from tests.running.fakes import assert_equal, prepared, when
 from tests.statistics import assert_rate
 
 
@@ -78,7 +77,7 @@ def seconds_to_stop_all_threads(run):
 
 def several_chunks(method, **options):
     shots = {"exact": 20_011, "low_rank": 3001}[method]
-    return prepare(scrambled(14), 10, shots, Options(0.1, method=method, **options))
+    return prepared(scrambled(14), 10, shots, Options(0.1, method=method, **options))
 
 
 @pytest.mark.parametrize("method", ["exact", "low_rank"])
@@ -96,21 +95,21 @@ def test_a_seed_gives_the_same_shots_wherever_they_are_drawn(method, executor):
 )
 @pytest.mark.parametrize("threads", [1, 2])
 def test_cancelling_reaches_inside_one_long_shot(method, qubits, t_count, threads):
-    run = prepare(scrambled(t_count), qubits, 1, Options(0.01, method=method, threads=threads))
+    run = prepared(scrambled(t_count), qubits, 1, Options(0.01, method=method, threads=threads))
     assert run.plan.seconds > 3
     # With a cold cache, the first tries are cancelled while a kernel compiles.
     assert any(seconds_to_stop_all_threads(run) < 2 for _ in range(5))
 
 
 def test_a_circuit_that_could_never_run_has_a_plan_and_is_refused():
-    run = prepare(scrambled(600), 120, 1000, Options(0.001))
+    run = prepared(scrambled(600), 120, 1000, Options(0.001))
     assert run.plan.t_count == 600
     assert run.plan.seconds > 1e15
     assert run.plan.paper_log2_rank == log2_worst_rank("qubit", 600, 0.001, 0.01)
     assert json.loads(json.dumps(run.plan.as_dict(), allow_nan=False))["t_count"] == 600
     with pytest.raises(TooCostlyError, match="more noise"):
         run.check()
-    prepare(scrambled(600), 120, 1000, Options(0.3)).check()
+    prepared(scrambled(600), 120, 1000, Options(0.3)).check()
 
 
 def test_an_error_in_a_shot_reaches_the_caller():
@@ -121,11 +120,11 @@ def test_an_error_in_a_shot_reaches_the_caller():
         measure_all(builder)
 
     with pytest.raises(LoopLimitError):
-        prepare(endless, 1, 100, Options()).sample(0)
+        prepared(endless, 1, 100, Options()).sample(0)
 
 
 def test_a_phase_gate_before_a_fermion_magic_state_is_no_injection():
-    run = prepare(steps("t", "magic"), 5, 4000, Options(ParticleLoss(0.8)))
+    run = prepared(steps("t", "magic"), 5, 4000, Options(ParticleLoss(0.8)), fermionic=True)
     assert (run.plan.engine, run.plan.t_count) == ("gaussian", 1)
     assert run.plan.paper_log2_rank == log2_worst_rank("fermion_loss", 1, 0.8, 0.01)
     assert_rate(int((run.sample(0).packed & 1).sum()), 4000, 0.4, run.plan.error_bound)
@@ -142,12 +141,12 @@ def test_a_phase_gate_before_a_fermion_magic_state_is_no_injection():
 )
 def test_the_error_comes_from_the_reading_that_was_meant(names, noise, message):
     with pytest.raises(UnsupportedOperationError, match=message):
-        prepare(steps(*names), 5, 10, Options(noise))
+        prepared(steps(*names), 5, 10, Options(noise), fermionic="magic" in names)
 
 
 def test_costly_matchgates_go_to_the_gaussian_engine_unless_their_t_gates_are_noisy():
-    plan = prepare(brickwork, 36, 100, Options()).plan
+    plan = prepared(brickwork, 36, 100, Options()).plan
     assert (plan.engine, plan.t_count, plan.ideal_rotations) == ("gaussian", 0, 0)
-    plan = prepare(brickwork, 36, 100, Options(0.1)).plan
+    plan = prepared(brickwork, 36, 100, Options(0.1)).plan
     assert plan.engine != "gaussian"
     assert plan.t_count == plan.ideal_rotations == 18 * 35

@@ -11,7 +11,7 @@ import numpy as np
 from noisymagic.fermions.compile.composing import dense_blocks
 from noisymagic.fermions.compile.sites import Sites
 from noisymagic.fermions.compile.stages import Stages
-from noisymagic.program.ops import CLIFFORD, FAULT, FEEDBACK, MATCHGATE, MEASURE
+from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, MATCHGATE, MEASURE
 
 # Seconds.
 _ENTRY = 1.3e-10  # to add two multiples to one entry of a long row

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from noisymagic.fermions.compile.sites import Sites
 from noisymagic.fermions.compile.stages import cut_into_stages
@@ -16,8 +17,8 @@ _CHUNK_SECONDS = 0.02
 _MAX_CHUNK_SHOTS = 1 << 16
 
 
-def fermion_routes(program: Program, request: Request) -> list[Route]:
-    """Return the routes for a program from `MatchgateBuilder`.
+def fermion_routes(program: Program, request: Request) -> Iterator[Route]:
+    """Yield the routes for a program from `MatchgateBuilder`.
 
     The method "exact" approximates nothing, "low_rank" spends delta, and "auto" offers both.
     """
@@ -28,14 +29,12 @@ def fermion_routes(program: Program, request: Request) -> list[Route]:
         choices.append(Sites(stages.noises, 0.0, recipe))
     # The sides of the paper's splits have no fixed number of particles.
     by_particle = recipe == "tight" and stages.conserve_number()
-    routes: list[Route] = []
     for sites in choices:
         if by_particle:
             estimate = _estimate("determinants", sites, determinant_cost(stages, sites), request)
-            routes.append(DeterminantRoute(stages, sites, estimate))
+            yield DeterminantRoute(stages, sites, estimate)
         estimate = _estimate("Pfaffians", sites, pfaffian_cost(stages, sites), request)
-        routes.append(PfaffianRoute(stages, sites, estimate))
-    return routes
+        yield PfaffianRoute(stages, sites, estimate)
 
 
 def _error_bound(sites: Sites) -> float:

@@ -20,8 +20,8 @@ from noisymagic.program.machine import (
     step_classical,
     write_outputs,
 )
-from noisymagic.program.ops import LOG, XOR
-from noisymagic.route import Estimate, Samples
+from noisymagic.program.opcodes import LOG, XOR
+from noisymagic.route import Estimate, Route, Samples
 
 # Places in `Chunk.progress`: the shots that are finished, and the magic count of the next one.
 DONE, MAGIC = 0, 1
@@ -60,7 +60,7 @@ def finish_shot(chunk: Chunk) -> None:
     chunk.progress[DONE] += 1
 
 
-class GaussianRoute(abc.ABC):
+class GaussianRoute(Route):
     """A route of the Gaussian engine. Its matchgates are multiplied out when it first samples."""
 
     def __init__(self, stages: Stages, sites: Sites, estimate: Estimate) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,21 @@ class CertifiedSubspaces:
         self._nu = float(sites.extents.max(initial=1.0)) ** -0.5
         self._delta2, self._pivots = delta**2 / 4, pivots
 
-    def search(self, m: int, stop: Array) -> None:
+    def run_searching(self, run: Callable[[int], tuple[int, int]], stop: Array) -> int:
+        """Call `run(shots done)` until it needs no more searches. Return how many shots are done.
+
+        It returns how many more shots it finished, and the m whose subspace it needs, or -1.
+        """
+        done = 0
+        while not stop[0]:
+            more, wanted = run(done)
+            done += more
+            if wanted < 0:
+                break
+            self._search(wanted, stop)
+        return done
+
+    def _search(self, m: int, stop: Array) -> None:
         """Find the subspace for m sites, unless stopped. It depends on m alone, not on the seed."""
         found = find_subspace(m, self._nu, self._delta2, seed=m, stop=stop)
         if found is not None:

@@ -6,6 +6,7 @@ import math
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,20 +21,23 @@ from noisymagic.program.limits import (
     MAX_QUBITS,
     check_limit,
 )
-from noisymagic.program.ops import (
+from noisymagic.program.opcodes import (
     AND,
-    ANGLE_TOLERANCE,
     CLIFFORD,
     FAULT,
     FEEDBACK,
     JUMP,
-    LETTERS,
     LOG,
     MEASURE,
     MISREAD,
-    ONE,
+    PARITY,
     ROTATE,
     XOR,
+)
+from noisymagic.program.ops import (
+    ANGLE_TOLERANCE,
+    LETTERS,
+    ONE,
     ZERO,
     Classical,
     Program,
@@ -43,15 +47,21 @@ from noisymagic.program.ops import (
 from noisymagic.program.tables import ChannelTable, ConfusionTable
 
 
-class NeedsFermions(Exception):
-    """The circuit holds a fermionic magic state, so it must be read again as matchgates."""
-
-
 class Label:
     """A place in the program that jumps can aim at."""
 
     def __init__(self) -> None:
         self.row: int | None = None
+
+
+class Mark(NamedTuple):
+    """How much had been written at some point."""
+
+    lengths: tuple[int, ...]  # of the builder's lists of integers
+    sites: int
+    bits: int
+    t_count: int
+    ideal_rotations: int
 
 
 class ProgramBuilder:
@@ -75,13 +85,19 @@ class ProgramBuilder:
         self._sites: list[tuple[float, float]] = []
         self._channels = ChannelTable()
         self._confusions = ConfusionTable()
-        self._bit_lists: list[int] = []
-        self._outputs: list[int] = []
+        self._bit_lists = array("q")
+        self._outputs = array("q")
         self._jumps: list[tuple[int, Label]] = []
         self._matchgates: list[Array] = []
         self._fermion_noises: list[Noise] = []
         self._t_count = self._ideal_rotations = self._depth = 0
         self._noisy = False
+
+    def new_qubit(self) -> int:
+        """Add a qubit in |0>, beyond those that the builder started with."""
+        self.num_qubits += 1
+        check_limit("qubits", self.num_qubits, MAX_QUBITS)
+        return self.num_qubits - 1
 
     def clifford(self, name: str, first: int, second: int = 0) -> None:
         """Apply one of the gates in `CLIFFORDS`. A one-qubit gate ignores `second`."""
@@ -121,7 +137,9 @@ class ProgramBuilder:
 
     def fermion_magic_state(self, qubits: Sequence[int], noise: Noise | None = None) -> None:
         """Prepare the noisy (|0011> + |1100>) / sqrt(2) on four neighbouring, unused qubits."""
-        raise NeedsFermions
+        raise UnsupportedOperationError(
+            "A FermionMagicState must be part of the circuit itself, not added by a noise model."
+        )
 
     def matchgate(self, matrix: Array, qubits: Sequence[int]) -> None:
         """Apply a unitary whose index has `qubits[0]` as its highest bit."""
@@ -149,7 +167,7 @@ class ProgramBuilder:
         """Replace the value v of `bits` (lowest first) by w with probability matrix[v, w]."""
         confusion = self._confusions.add(matrix, len(bits))
         self._code.extend((MISREAD, len(self._bit_lists), confusion, len(bits)))
-        self._bit_lists += bits
+        self._bit_lists.extend(bits)
 
     def new_bits(self, count: int, output: bool = False) -> range:
         """Add classical bits. Output bits are the columns of the samples, in order of creation."""
@@ -157,7 +175,7 @@ class ProgramBuilder:
         self._num_bits += count
         check_limit("classical bits", self._num_bits, MAX_CLASSICAL_BITS)
         if output:
-            self._outputs += bits
+            self._outputs.extend(bits)
         return bits
 
     def xor(self, left: int, right: int) -> int:
@@ -177,6 +195,11 @@ class ProgramBuilder:
 
     def store(self, target: int, source: int) -> None:
         self._code.extend((XOR, target, source, ZERO))
+
+    def parity(self, target: int, bits: Sequence[int]) -> None:
+        """Store the XOR of `bits`, of which `target` may be one."""
+        self._code.extend((PARITY, target, len(self._bit_lists), len(bits)))
+        self._bit_lists.extend(bits)
 
     def log(self, bit: int, tag: int) -> None:
         """Append the bit's value to the shot's log, for records that have no fixed length."""
@@ -211,6 +234,31 @@ class ProgramBuilder:
         yield
         self._depth -= 1
         self.reserve(0)
+
+    def mark(self) -> Mark:
+        lengths = tuple(map(len, self._integer_lists()))
+        return Mark(lengths, len(self._sites), self._num_bits, self._t_count, self._ideal_rotations)
+
+    def repeat_pass(self, first: Mark, second: Mark, times: int) -> None:
+        """Write `times` more passes of a loop, given the marks at the start of its last two.
+
+        Each number moves on by as much as it did between those two, so every pass gets bits of its
+        own. They must hold the same operations, without jumps, on bits that move on alike.
+        """
+        now = self.mark()
+        self.reserve(times * (now.lengths[0] - second.lengths[0]) // 4)
+        self.new_bits(times * (now.bits - second.bits))
+        steps = np.arange(1, times + 1)[:, None]
+        for values, start, middle in zip(
+            self._integer_lists(), first.lengths, second.lengths, strict=True
+        ):
+            if middle < len(values):
+                earlier, later = np.array(values[start:middle]), np.array(values[middle:])
+                passes = later + steps * (later - earlier)
+                values.frombytes(passes.astype(later.dtype).tobytes())
+        self._sites += self._sites[second.sites :] * times
+        self._t_count += times * (now.t_count - second.t_count)
+        self._ideal_rotations += times * (now.ideal_rotations - second.ideal_rotations)
 
     @property
     def size(self) -> int:
@@ -248,6 +296,9 @@ class ProgramBuilder:
             noisy=self._noisy,
             loops=any(code[row, 2] <= row for row, _ in self._jumps),
         )
+
+    def _integer_lists(self) -> tuple[array[int], ...]:
+        return self._code, self._pauli_starts, self._pauli_values, self._bit_lists, self._outputs
 
     def _consume_magic(self, noise: Noise | None) -> Noise:
         noise = self.magic_noise if noise is None else noise

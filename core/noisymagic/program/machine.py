@@ -11,7 +11,8 @@ from noisymagic.kernels.bits import fill
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.streams import choose, uniform
 from noisymagic.program.limits import MAX_LOOP_ITERATIONS
-from noisymagic.program.ops import AND, JUMP, MISREAD, ONE, XOR, Channels, Classical, Program
+from noisymagic.program.opcodes import AND, CHECK, JUMP, LOG, MISREAD, PARITY, XOR
+from noisymagic.program.ops import ONE, Channels, Classical, Program
 
 # Places in `Machine.counters`.
 ITERATIONS, LOGGED = 0, 1
@@ -47,13 +48,21 @@ def restart(machine: Machine) -> None:
 
 @kernel
 def step_classical(machine: Machine, code: Array, row: int, stream: Array) -> int:
-    """Run a classical operation. Return the next row: past the end if the shot loops too long."""
+    """Run a classical operation. Return the next row: past the end if the shot is over."""
     opcode, a, b, c = code[row, 0], code[row, 1], code[row, 2], code[row, 3]
     bits, counters = machine.bits, machine.counters
     if opcode == XOR:
         bits[a] = bits[b] ^ bits[c]
     elif opcode == AND:
         bits[a] = bits[b] & bits[c]
+    elif opcode == PARITY:
+        value = 0
+        for bit in machine.tables.bit_lists[b : b + c]:
+            value ^= bits[bit]
+        bits[a] = value
+    elif opcode == CHECK:
+        if bits[a] != b:
+            return len(code)
     elif opcode == JUMP:
         if not bits[a]:
             counters[ITERATIONS] += b <= row
@@ -66,7 +75,7 @@ def step_classical(machine: Machine, code: Array, row: int, stream: Array) -> in
         value = draw_reading(machine.tables, b, c, value, stream)
         for place in range(c):
             bits[listed[place]] = value >> place & 1
-    else:
+    elif opcode == LOG:
         if counters[LOGGED] < len(machine.log):
             machine.log[counters[LOGGED]] = 2 * b + bits[a]
         counters[LOGGED] += 1

@@ -1,6 +1,6 @@
 """A program: a list of operations on qubits and classical bits, with tables beside it.
 
-Each row of `Program.code` is (opcode, a, b, c). The constants below say what a, b and c hold.
+Each row of `Program.code` is (opcode, a, b, c). `opcodes.py` says what a, b and c hold.
 """
 
 from __future__ import annotations
@@ -11,20 +11,7 @@ from typing import NamedTuple
 
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Noise
-
-CLIFFORD = 0  # qubit, qubit, letter | letter << 2 | quarter turns << 4: a Clifford Pauli rotation
-ROTATE = 1  # Pauli, site
-MEASURE = 2  # Pauli, bit, 1 if the outcome is inverted
-FEEDBACK = 3  # Pauli, bit: the Pauli is applied if the bit is 1
-FAULT = 4  # first of a run of Paulis, channel: a random product of those Paulis
-MATCHGATE = 5  # first mode, matrix, number of modes
-FERMION_MAGIC = 6  # first mode, noise
-# The rest touch classical bits only.
-XOR = 7  # target bit, bit, bit
-AND = 8  # target bit, bit, bit
-JUMP = 9  # bit, row: go to the row unless the bit is 1
-MISREAD = 10  # offset into `bit_lists`, confusion matrix, number of bits
-LOG = 11  # bit, tag: append 2 * tag + bit to the shot's log
+from noisymagic.program.opcodes import OPERATIONS
 
 # Classical memory starts with two constants.
 ZERO, ONE = 0, 1
@@ -95,3 +82,8 @@ class Program:
     ideal_rotations: int
     noisy: bool  # whether any qubit magic state differs from |H>
     loops: bool  # whether any jump goes backwards
+
+    def __post_init__(self) -> None:
+        opcodes = self.code[:, 0]
+        if len(unknown := opcodes[(opcodes < 0) | (opcodes >= len(OPERATIONS))]):
+            raise AssertionError(f"The opcode {unknown[0]} is not in the table of operations.")

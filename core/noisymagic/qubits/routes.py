@@ -6,9 +6,11 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
-from noisymagic.errors import UnsupportedOperationError
+from noisymagic.choice import best_offer
+from noisymagic.errors import NoRouteError
 from noisymagic.program.ops import Program
-from noisymagic.qubits.compile.components import ProductRoute, independent_factors
+from noisymagic.program.selection import Selection
+from noisymagic.qubits.compile.components import independent_factors
 from noisymagic.qubits.compile.lowering import Lowered, lower
 from noisymagic.qubits.compile.reordering import reschedule
 from noisymagic.qubits.compile.signs import SignMap, sign_map
@@ -17,56 +19,26 @@ from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
 from noisymagic.qubits.gauss.site_graph import site_graph
 from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
+from noisymagic.qubits.product_route import ProductRoute
 from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
-from noisymagic.route import Estimate, Request, Route
-
-# An exact route is good enough to end the search if it takes this long in all, or for each shot.
-_QUICK_SECONDS = 0.03
-_QUICK_SHOT_SECONDS = 0.6e-6
+from noisymagic.route import Request, Route
 
 
-def qubit_routes(program: Program, request: Request) -> list[Route]:
-    """Return the routes that `request.method` allows and that meet `request.delta`."""
+def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
+    """Yield the routes that `request.method` allows and that meet `request.delta`."""
     if request.method == "low_rank" and program.loops:
-        raise UnsupportedOperationError(
+        raise NoRouteError(
             'A loop with no bound needs the exact engine: use method="auto" or "exact".'
         )
-    routes = _until_quick(program, request)
-    if not _is_quick(routes[0].estimate, request) and request.recipe == "tight":
-        factors = independent_factors(program)
-        if len(factors) > 1:
-            # Their errors add up, and their memory does not.
-            share = replace(request, delta=request.delta / len(factors))
-            routes.append(ProductRoute([_fastest(factor, share) for factor in factors]))
-    return routes
+    yield from _whole(program, request)
+    if request.recipe == "tight" and len(factors := independent_factors(program)) > 1:
+        # Their errors add up, and their memory does not. A factor leaves the others' outputs 0,
+        # which is no failed check.
+        share = replace(request, delta=request.delta / len(factors), selection=Selection())
+        yield ProductRoute([best_offer(_whole(factor, share), share) for factor in factors])
 
 
-def _is_quick(estimate: Estimate, request: Request) -> bool:
-    return (
-        estimate.error_bound == 0
-        and estimate.seconds <= max(_QUICK_SECONDS, _QUICK_SHOT_SECONDS * request.shots)
-        and estimate.memory_bytes <= request.max_memory_bytes / 2
-    )
-
-
-def _until_quick(program: Program, request: Request) -> list[Route]:
-    """Return the routes that were priced, the last one first."""
-    routes: list[Route] = []
-    for route in _candidates(program, request):
-        routes.insert(0, route)
-        if _is_quick(route.estimate, request):
-            break
-    return routes
-
-
-def _fastest(program: Program, request: Request) -> Route:
-    def cost(route: Route) -> tuple[bool, float]:
-        return route.estimate.memory_bytes > request.max_memory_bytes, route.estimate.seconds
-
-    return min(_until_quick(program, request), key=cost)
-
-
-def _candidates(program: Program, request: Request) -> Iterator[Route]:
+def _whole(program: Program, request: Request) -> Iterator[Route]:
     tight, exact = request.recipe == "tight", request.method != "low_rank"
     lowered = lower(program, merge=tight)
     signs = sign_map(lowered, request.shots)
@@ -111,7 +83,7 @@ def _on_ancillas(lowered: Lowered, signs: SignMap | None, request: Request) -> I
     if request.delta > 0 or route.estimate.error_bound == 0:
         yield route
     elif request.method == "low_rank":
-        raise ValueError(
+        raise NoRouteError(
             'With delta=0, method="low_rank" needs every angle to be a multiple of pi/4, and at '
             'most 62 of them magic. Use method="auto" or a delta above 0.'
         )

@@ -16,29 +16,23 @@ from noisymagic.running.execution.progress import Progress
 from noisymagic.running.execution.races import Crew
 from noisymagic.running.execution.threads import ChunkDrawer, supervise
 from noisymagic.running.options import Options, check_shots, resolve_seed
-from noisymagic.running.planning.choosing import (
-    QUICK_SECONDS,
-    Choice,
-    NothingToSample,
-    Translate,
-    choose,
-)
+from noisymagic.running.planning.choosing import Choice, NothingToSample, choose
 from noisymagic.running.planning.paper import paper_log2_rank
 from noisymagic.running.planning.plan import Plan
 from noisymagic.running.planning.refusal import check_limits
 from noisymagic.running.planning.resources import MEGABYTE
 from noisymagic.running.planning.schedule import make_schedule, preparation_seconds
+from noisymagic.running.reading import Reading
 
 _LIBRARIES = {"noisymagic", "qiskit_noisymagic", "cirq_noisymagic", "qiskit", "cirq"}
+# A run this short is over before Ctrl-C could be missed.
+_UNSUPERVISED_SECONDS = 0.05
 
 
-def prepare(translate: Translate, num_qubits: int, shots: int, options: Options) -> Run:
-    """Plan a run, however costly it would be.
-
-    `translate` writes the circuit into the builder that it is given, and may be called twice.
-    """
+def prepare(reading: Reading, shots: int, options: Options) -> Run:
+    """Plan a run, however costly it would be."""
     shots = check_shots(shots)
-    return Run(choose(translate, num_qubits, shots, options), shots, options)
+    return Run(choose(reading, shots, options), shots, options)
 
 
 class Run:
@@ -132,8 +126,12 @@ class Run:
             supervise([lambda: drawer.draw_racing(crew)] * schedule.workers, stop, tick)
         elif schedule.sharing == "chunks":
             supervise([lambda: drawer.draw_together(schedule.workers)], stop, tick)
-        elif schedule.workers == 1 and schedule.seconds <= QUICK_SECONDS and not self.program.loops:
-            drawer.draw()  # It is over before Ctrl-C could be missed.
+        elif (
+            schedule.workers == 1
+            and schedule.seconds <= _UNSUPERVISED_SECONDS
+            and not self.program.loops
+        ):
+            drawer.draw()
         else:
             supervise([drawer.draw] * schedule.workers, stop, tick)
 

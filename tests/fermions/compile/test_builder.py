@@ -75,7 +75,6 @@ def test_gates_that_leave_a_qubit_empty_leave_it_fresh():
     builder.clifford("id", 1)
     builder.clifford("s", 2)
     builder.fermion_magic_state([3, 2, 1, 0])
-    assert builder.has_fermion_magic
     assert_fits(sample(builder), {0b0011: 0.5, 0b1100: 0.5})
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from noisymagic import Interrupted
-from noisymagic.route import Samples
+from noisymagic.route import RacingRoute, Samples
 from noisymagic.running.execution.cancellation import Cancellation
 from tests.running.fakes import PATIENCE_SECONDS, estimate, run_of, wait_until, when
 
 
-class RacingRoute:
+class RoundsRoute(RacingRoute):
     """A shot holds the number of its winning round. `succeeds(shot, turn, stop)` plays one."""
 
     has_long_shots = True
@@ -20,6 +20,9 @@ class RacingRoute:
 
     def __init__(self, succeeds):
         self.succeeds = succeeds
+
+    def sample(self, seed, first, count, stop):
+        raise AssertionError("Several threads race for long shots.")
 
     def sample_racing(self, seed, first, count, stop, race):
         def play(turn, over):
@@ -47,7 +50,7 @@ def test_the_earliest_success_wins_whatever_the_timing(threads, shots):
         time.sleep(pauses[shot, turn])
         return wins[shot, turn]
 
-    samples = run_of(RacingRoute(succeeds), shots, threads=threads).sample(0)
+    samples = run_of(RoundsRoute(succeeds), shots, threads=threads).sample(0)
     assert winners(samples) == wins.argmax(axis=1).tolist()
 
 
@@ -61,7 +64,7 @@ def test_idle_threads_join_the_last_shot_and_leave_once_it_is_decided():
             wait_until(lambda: stop[0])
         return turn == 1
 
-    assert winners(run_of(RacingRoute(succeeds), 6, threads=4).sample(0)) == [1] * 6
+    assert winners(run_of(RoundsRoute(succeeds), 6, threads=4).sample(0)) == [1] * 6
 
 
 def test_a_later_success_does_not_count_if_an_earlier_round_is_cut_short():
@@ -77,7 +80,7 @@ def test_a_later_success_does_not_count_if_an_earlier_round_is_cut_short():
 
     when(succeeded.is_set, cancellation.cancel)
     with pytest.raises(Interrupted, match="after 1 shot"):
-        run_of(RacingRoute(succeeds), 2, threads=2).sample(0, cancellation)
+        run_of(RoundsRoute(succeeds), 2, threads=2).sample(0, cancellation)
     wait_until(threads_have_ended)
 
 
@@ -94,6 +97,6 @@ def test_an_error_in_any_round_ends_every_thread(broken):
 
     stopped = []
     with pytest.raises(ArithmeticError):
-        run_of(RacingRoute(succeeds), 1, threads=3).sample(0)
+        run_of(RoundsRoute(succeeds), 1, threads=3).sample(0)
     wait_until(threads_have_ended)
     assert len(stopped) == 2

@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from noisymagic import Interrupted
+from noisymagic.route import SharedChunkRoute
 from noisymagic.running.execution import progress
 from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.execution.collecting import Collector
@@ -40,7 +41,7 @@ class WatchedRoute(NumberedRoute):
         return self.last
 
 
-class TogetherRoute(WatchedRoute):
+class TogetherRoute(WatchedRoute, SharedChunkRoute):
     def sample_together(self, seed, first, count, stop, pool, threads):
         meeting = threading.Barrier(threads, timeout=PATIENCE_SECONDS)
         list(pool.map(lambda _: meeting.wait(), range(threads)))  # The whole pool must be free.

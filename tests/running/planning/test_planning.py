@@ -15,8 +15,7 @@ from noisymagic import (
 )
 from noisymagic.running.options import Options
 from noisymagic.running.planning import choosing, schedule
-from noisymagic.running.run import prepare
-from tests.running.fakes import NumberedRoute, estimate, run_of, write_coins
+from tests.running.fakes import NumberedRoute, estimate, prepared, run_of, write_coins
 
 PREPARATION = 0.005  # seconds that a plan allows for translating a tiny circuit
 
@@ -34,7 +33,7 @@ def offer(monkeypatch):
         def routes(program, request):
             return [NumberedRoute(estimate(**changes)) for changes in figures(request)]
 
-        monkeypatch.setattr(choosing, "_engine", lambda reading: routes)
+        monkeypatch.setattr(choosing, "_baseline", lambda reading: routes)
 
     return install
 
@@ -51,7 +50,7 @@ def magic_circuit(t_count=1, angle=None, noise=None):
 
 
 def planned(shots=1000, circuit=None, magic_noise=0.1, **options):
-    return prepare(circuit or magic_circuit(), 1, shots, Options(magic_noise, **options))
+    return prepared(circuit or magic_circuit(), 1, shots, Options(magic_noise, **options))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ from noisymagic.kernels.jit import Array
 from noisymagic.noise import Dephasing, Noise, ParticleLoss
 from noisymagic.program.builder import Label, ProgramBuilder
 from noisymagic.program.cliffords import CLIFFORDS
-from noisymagic.program.ops import FERMION_MAGIC, MATCHGATE, Program, eighth_turns
+from noisymagic.program.opcodes import FERMION_MAGIC, MATCHGATE
+from noisymagic.program.ops import Program, eighth_turns
 from noisymagic.program.unitaries import nearest_unitary, qubit_matrix
 
 _SWAP_QUBITS = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
@@ -42,13 +43,11 @@ class MatchgateBuilder(ProgramBuilder):
 
     def __init__(self, num_qubits: int, magic_noise: Noise) -> None:
         super().__init__(num_qubits, magic_noise)
-        self.has_fermion_magic = False
         self._used: set[int] = set()
         self._magic_rows: list[int] = []
         self._may_loop = False
 
     def fermion_magic_state(self, qubits: Sequence[int], noise: Noise | None = None) -> None:
-        self.has_fermion_magic = True
         noise = self.magic_noise if noise is None else noise
         if not isinstance(noise, Dephasing | ParticleLoss):
             raise UnsupportedOperationError(

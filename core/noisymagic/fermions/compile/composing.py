@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisymagic.fermions.compile.stages import keep_rows
 from noisymagic.fermions.rows import mix_rows, negate, pad_rows
 from noisymagic.kernels.jit import Array, kernel
 from noisymagic.kernels.lanes import aligned_zeros
 from noisymagic.kernels.stopping import stopped
-from noisymagic.program.ops import CLIFFORD, JUMP, MATCHGATE
+from noisymagic.program.opcodes import CLIFFORD, JUMP, MATCHGATE
+from noisymagic.program.operands import keep_rows
 
 
 class Block(NamedTuple):

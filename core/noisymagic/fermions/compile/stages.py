@@ -9,17 +9,19 @@ import numpy as np
 from noisymagic.fermions.compile.matchgates import conserves_number
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Noise
-from noisymagic.program.ops import (
+from noisymagic.program.opcodes import (
     CLIFFORD,
     FAULT,
     FEEDBACK,
     FERMION_MAGIC,
+    IS_QUANTUM,
     JUMP,
     MATCHGATE,
     MEASURE,
     XOR,
-    Program,
 )
+from noisymagic.program.operands import keep_rows
+from noisymagic.program.ops import Program
 
 Row = list[int]
 
@@ -83,15 +85,6 @@ def cut_into_stages(program: Program) -> Stages:
     )
 
 
-def keep_rows(code: Array, kept: Array) -> Array:
-    """Return the kept rows. A jump to a row that is gone lands on the next one."""
-    new_rows = np.concatenate([[0], np.cumsum(kept)])
-    code = code[kept]
-    jumps = code[:, 0] == JUMP
-    code[jumps, 2] = new_rows[code[jumps, 2]]
-    return code
-
-
 class _Tail:
     """The end of a program, in which no gate depends on an outcome, sorted from last row to first.
 
@@ -110,7 +103,7 @@ class _Tail:
         for row in reversed(rows):
             if row[0] == MEASURE:
                 self._measure(row)
-            elif row[0] >= XOR:
+            elif not IS_QUANTUM[row[0]]:
                 self.closing.append(row)
             elif not self._visible.isdisjoint(modes := _modes(program, row)):
                 self._visible.update(modes)

@@ -18,15 +18,8 @@ from noisymagic.kernels.jit import Array, kernel
 from noisymagic.kernels.stopping import stopped
 from noisymagic.magic.doubling import Terms, implement
 from noisymagic.program.machine import Machine, draw_fault, step_classical
-from noisymagic.program.ops import (
-    CLIFFORD,
-    FAULT,
-    FEEDBACK,
-    MATCHGATE,
-    MEASURE,
-    Channels,
-    Tables,
-)
+from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, MATCHGATE, MEASURE
+from noisymagic.program.ops import Channels, Tables
 
 
 class Steps(NamedTuple):

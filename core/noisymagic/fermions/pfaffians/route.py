@@ -26,7 +26,7 @@ from noisymagic.magic.doubling import Terms, draw_record, new_terms
 from noisymagic.magic.trajectories import draw_trajectory
 from noisymagic.program.limits import MAX_LOOP_ITERATIONS
 from noisymagic.program.machine import ITERATIONS, LOGGED, restart
-from noisymagic.program.ops import MATCHGATE
+from noisymagic.program.opcodes import MATCHGATE
 
 
 class _Tables(NamedTuple):
@@ -63,24 +63,24 @@ class PfaffianRoute(GaussianRoute):
             chunk.stop,
         )
         terms = new_terms(True, budget.cutoff)
-        while _draw_shots(chunk, source, terms, tables.subspaces.tables) and not chunk.stop[0]:
-            tables.subspaces.search(int(chunk.progress[MAGIC]), chunk.stop)
+        subspaces = tables.subspaces
+        subspaces.run_searching(
+            lambda _: (0, _draw_shots(chunk, source, terms, subspaces.tables)), chunk.stop
+        )
 
 
 @kernel
-def _draw_shots(
-    chunk: Chunk, source: RecordSource, terms: Terms, subspaces: SubspaceTables
-) -> bool:
-    """Add shots to the chunk. Return True if the next one needs a subspace that is not known."""
+def _draw_shots(chunk: Chunk, source: RecordSource, terms: Terms, subspaces: SubspaceTables) -> int:
+    """Add shots to the chunk. Return any m whose subspace must be searched first, or -1."""
     stream, counters = chunk.stream, chunk.machine.counters
     for shot in range(chunk.progress[DONE], len(chunk.packed)):
         reseed(stream, chunk.seed, chunk.first + shot, 0)
         magic = chunk.progress[MAGIC] = draw_trajectory(chunk.ensembles, chunk.members, stream)
         if magic > len(source.trajectory.magic):
-            return False
+            return -1
         depth = start_terms(terms, subspaces, magic, stream)
         if depth < 0:
-            return True
+            return magic
         start_trajectory(source.trajectory, source.inputs, chunk.members, stream)
         logged, accepted = counters[LOGGED], False
         while not accepted:
@@ -88,6 +88,6 @@ def _draw_shots(
             counters[LOGGED] = logged
             accepted = draw_record(source, terms, depth, 1, stream, chunk.stop)
             if stopped(chunk.stop) or counters[ITERATIONS] > MAX_LOOP_ITERATIONS:
-                return False
+                return -1
         finish_shot(chunk)
-    return False
+    return -1

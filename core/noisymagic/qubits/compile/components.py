@@ -1,4 +1,4 @@
-"""Parts of a program that share no qubit and no bit are sampled apart, so their costs add."""
+"""Finding the parts of a program that share no qubit and no bit."""
 
 from __future__ import annotations
 
@@ -7,21 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.kernels.streams import new_stream
-from noisymagic.program.ops import (
+from noisymagic.program.opcodes import (
+    CHANGED_BITS,
     CLIFFORD,
-    FAULT,
-    FEEDBACK,
+    FIELDS,
     JUMP,
     LOG,
-    MEASURE,
-    MISREAD,
-    ONE,
+    READ_BIT,
+    READ_BITS,
     ROTATE,
-    Program,
-    Tables,
+    WRITTEN_BIT,
 )
-from noisymagic.route import Estimate, Route, Samples
+from noisymagic.program.operands import pauli_count
+from noisymagic.program.ops import ONE, Program, Tables
 
 # The exact engine takes factors with fewer sites than this one after another, at little cost.
 _HEAVY_SITES = 12
@@ -44,48 +42,6 @@ def independent_factors(program: Program) -> list[Program]:
     factor_of[heavy] = np.arange(len(heavy)) % _MAX_FACTORS
     factors = factor_of[owners]
     return [replace(program, code=code[factors == factor]) for factor in np.unique(factors)]
-
-
-class ProductRoute:
-    def __init__(self, factors: list[Route]) -> None:
-        self._factors = factors
-        parts = [factor.estimate for factor in factors]
-        slowest = max(parts, key=lambda part: part.seconds)
-        worst = sum(part.worst_magic for part in parts)
-        self.estimate = Estimate(
-            engine="low_rank" if any(part.engine == "low_rank" for part in parts) else "exact",
-            route=f"{len(parts)} factors",
-            error_bound=sum(part.error_bound for part in parts),
-            seconds=sum(part.seconds for part in parts),
-            memory_bytes=max(part.memory_bytes for part in parts),
-            chunk_shots=max(
-                part.chunk_shots for part in parts if part.seconds >= slowest.seconds / 20
-            ),
-            expected_magic=sum(part.expected_magic for part in parts),
-            worst_magic=worst,
-            cutoff=worst if any(part.cutoff is not None for part in parts) else None,
-            log2_rank=_largest([part.log2_rank for part in parts]),
-            width=_largest([part.width for part in parts]),
-        )
-
-    def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
-        parts = []
-        for index, factor in enumerate(self._factors):
-            own_seed, step = int(new_stream(seed, index, -1)[0]) >> 1, factor.estimate.chunk_shots
-            chunks = []
-            for start in range(first, first + count, step):
-                chunks.append(
-                    factor.sample(own_seed, start, min(step, first + count - start), stop)
-                )
-                if stop[0]:
-                    break
-            parts.append(np.concatenate([chunk.packed for chunk in chunks]))
-        done = min(map(len, parts))
-        return Samples(np.bitwise_or.reduce([part[:done] for part in parts]))
-
-
-def _largest(values: list[int | None]) -> int | None:
-    return max((value for value in values if value is not None), default=None)
 
 
 @inlined
@@ -122,18 +78,16 @@ def _connect(
         if opcode == CLIFFORD:
             for qubit, letter in ((a, c & 3), (b, c >> 2 & 3)):
                 owner = _join(parents, owner, qubit) if letter else owner
-        elif opcode <= FAULT:
-            end = paulis.starts[a + (generators[b] if opcode == FAULT else 1)]
-            for entry in paulis.values[paulis.starts[a] : end]:
+        if count := pauli_count(generators, opcode, b):
+            for entry in paulis.values[paulis.starts[a] : paulis.starts[a + count]]:
                 owner = _join(parents, owner, entry >> 2)
-            if opcode in (MEASURE, FEEDBACK) and b > ONE:
-                owner = _join(parents, owner, qubits + b)
-        elif opcode == MISREAD:
-            for bit in bit_lists[a : a + c]:
-                owner = _join(parents, owner, qubits + bit)
-        else:
-            for operand in (a, b, c):
-                owner = _join(parents, owner, qubits + operand) if operand > ONE else owner
+        for place in range(3):
+            field, operand = FIELDS[opcode, place], code[row, 1 + place]
+            if field in (READ_BIT, WRITTEN_BIT) and operand > ONE:
+                owner = _join(parents, owner, qubits + operand)
+            elif field in (READ_BITS, CHANGED_BITS):
+                for bit in bit_lists[operand : operand + c]:
+                    owner = _join(parents, owner, qubits + bit) if bit > ONE else owner
         owners[row] = max(owner, 0)
     for row in range(len(code)):
         owners[row] = _root(parents, owners[row])

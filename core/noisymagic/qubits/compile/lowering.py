@@ -15,7 +15,9 @@ import numpy as np
 from noisymagic.errors import TooCostlyError
 from noisymagic.kernels.bits import fill, words_for
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.program.ops import CLIFFORD, FAULT, FEEDBACK, JUMP, MEASURE, ROTATE, Program, Tables
+from noisymagic.program.opcodes import CLIFFORD, JUMP, ROTATE
+from noisymagic.program.operands import keep_rows, pauli_count, under_jumps
+from noisymagic.program.ops import Program, Tables
 from noisymagic.qubits.stabilizer.angles import MAGIC, add_angles, quarter_turns
 from noisymagic.qubits.stabilizer.paulis import anticommute, multiply_into, same_axis
 
@@ -56,7 +58,7 @@ class _Pass(NamedTuple):
 
 def lower(program: Program, merge: bool) -> Lowered:
     """With `merge`, rotations about one axis with nothing anticommuting between become one."""
-    conditional = _under_jumps(program.code)
+    conditional = under_jumps(program.code)
     is_turn = program.code[:, 0] == CLIFFORD
     kept = ~is_turn | conditional
     words = words_for(program.num_qubits)
@@ -78,12 +80,10 @@ def lower(program: Program, merge: bool) -> Lowered:
     )
     work.angles[work.radii == 0] = 0
     _push_cliffords(work, program.code, program.paulis, conditional, merge)
-    alive = work.code[:, 0] != _DROPPED
-    code = work.code[alive]
-    kept[kept] = alive
-    jumps = code[:, 0] == JUMP
+    jumps = work.code[:, 0] == JUMP
     if jumps.any():
-        code[jumps, 2] = np.append(0, np.cumsum(kept))[code[jumps, 2]]
+        work.code[jumps, 2] = np.append(0, np.cumsum(kept))[work.code[jumps, 2]]
+    code = keep_rows(work.code, work.code[:, 0] != _DROPPED)
     return renumber_sites(Lowered(program, code, work.paulis, work.angles, work.radii))
 
 
@@ -106,18 +106,6 @@ def single_qubit_paulis(num_qubits: int) -> Array:
     return rows
 
 
-def _under_jumps(code: Array) -> Array:
-    """Mark the rows that some jump may skip or repeat."""
-    rows = np.flatnonzero(code[:, 0] == JUMP)
-    if not len(rows):
-        return np.zeros(len(code), bool)
-    targets = code[rows, 2]
-    changes = np.zeros(len(code) + 1, np.int32)
-    np.add.at(changes, np.minimum(rows, targets), 1)
-    np.add.at(changes, np.maximum(rows + 1, targets), -1)
-    return np.cumsum(changes[:-1]) > 0
-
-
 @kernel
 def _push_cliffords(
     work: _Pass, code: Array, paulis: Tables, conditional: Array, merge: bool
@@ -134,8 +122,8 @@ def _push_cliffords(
                 continue
             work.code[written, 1], work.code[written, 2] = spare, c >> 4
             spare += 1
-        elif opcode <= FAULT:
-            for index in range(a, a + (work.generators[b] if opcode == FAULT else 1)):
+        else:
+            for index in range(a, a + pauli_count(work.generators, opcode, b)):
                 letters = paulis.values[paulis.starts[index] : paulis.starts[index + 1]]
                 _pull_back(work.images, letters, work.paulis[index])
         if conditional[row]:
@@ -185,8 +173,8 @@ def _merge_earlier(work: _Pass, row: int, oldest: int) -> None:
             work.radii[site] *= work.radii[b]
             work.code[earlier, 0] = _DROPPED
             return
-        if opcode in (ROTATE, MEASURE, FEEDBACK, FAULT):
-            for index in range(a, a + (work.generators[b] if opcode == FAULT else 1)):
+        if opcode != _DROPPED:
+            for index in range(a, a + pauli_count(work.generators, opcode, b)):
                 if anticommute(axis, work.paulis[index]):
                     return
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from noisymagic.kernels.bits import copy_into, first_bit, get_bit, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.program.ops import FAULT, JUMP, MEASURE, ROTATE
+from noisymagic.program.opcodes import IS_DEFERRABLE, IS_QUANTUM, JUMP
+from noisymagic.program.operands import pauli_count
 from noisymagic.qubits.compile.lowering import Lowered, renumber_sites
 from noisymagic.qubits.stabilizer.paulis import anticommute
 
@@ -62,11 +63,11 @@ def _order(queue: _Queue, rows: Array, order: Array, effort: int) -> int:
     placed = waiting = 0
     for row in rows:
         opcode = queue.code[row, 0]
-        if opcode in (ROTATE, FAULT) and effort > 0:
+        if IS_DEFERRABLE[opcode] and effort > 0:
             queue.waiting[waiting] = row
             waiting += 1
             continue
-        if MEASURE <= opcode < FAULT:
+        if IS_QUANTUM[opcode] and not IS_DEFERRABLE[opcode]:
             effort -= _mark_needed(queue, waiting, queue.code[row, 1])
             still_waiting = 0
             for index in range(waiting):
@@ -90,7 +91,7 @@ def _mark_needed(queue: _Queue, waiting: int, pauli: int) -> int:
     for index in range(waiting - 1, -1, -1):
         row = queue.waiting[index]
         first = queue.code[row, 1]
-        count = queue.generators[queue.code[row, 2]] if queue.code[row, 0] == FAULT else 1
+        count = pauli_count(queue.generators, queue.code[row, 0], queue.code[row, 2])
         needed = False
         for own in range(first, first + count):
             needed = needed or _clashes(queue.span, rank, queue.paulis[own])

@@ -14,19 +14,20 @@ import numpy as np
 from noisymagic.kernels.bits import get_bit, lowest_bit, words_for, xor_bit, xor_into
 from noisymagic.kernels.jit import Array, kernel
 from noisymagic.kernels.matrices import move_columns
-from noisymagic.program.ops import (
-    AND,
+from noisymagic.program.opcodes import (
     FAULT,
     FEEDBACK,
-    JUMP,
-    LOG,
+    IS_DEFERRABLE,
+    IS_QUANTUM,
+    IS_SIGN_ONLY,
     MEASURE,
     MISREAD,
-    ONE,
+    OPERATIONS,
+    PARITY,
     ROTATE,
     XOR,
-    ZERO,
 )
+from noisymagic.program.ops import ONE, ZERO
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.compile.reordering import lazy_order
 from noisymagic.qubits.stabilizer.flips import Faults, Readout
@@ -56,7 +57,7 @@ class SignMap:
         code = lowered.code
         self.lowered, self.slots, self._wiring = lowered, slots, wiring
         self.count = int(slots.max(initial=ONE)) + 1
-        self._in_order = np.flatnonzero((slots > ONE) & (code[:, 0] <= MEASURE))
+        self._in_order = np.flatnonzero((slots > ONE) & IS_QUANTUM[code[:, 0]])
         #: The rows of the code with a magic rotation or a measurement, in the order to run them.
         self.steps = lazy_order(lowered, self._in_order) if reorder else self._in_order
         self.has_feedback = bool(wiring.feedbacks)
@@ -162,13 +163,14 @@ class SignMap:
 def sign_map(lowered: Lowered, shots: int, reorder: bool = True) -> SignMap | None:
     """Return None if the program does more than flip signs, or its rows would be too many."""
     code, program = lowered.code, lowered.program
-    present = np.bincount(code[:, 0], minlength=LOG + 1)
-    if present[JUMP] or present[AND] or present[LOG]:
+    present = np.bincount(code[:, 0], minlength=len(OPERATIONS))
+    if present[~IS_SIGN_ONLY].any():
         return None
-    has_slot = (code[:, 0] == MEASURE) | (code[:, 0] == XOR) | (code[:, 0] == MISREAD)
+    has_slot = np.isin(code[:, 0], (MEASURE, XOR, PARITY, MISREAD))
     has_slot[code[:, 0] == ROTATE] = lowered.site_angles != 0
     generators = program.channels.generators[code[code[:, 0] == FAULT, 2]].sum()
     others = present[[MEASURE, FEEDBACK, XOR, XOR, MISREAD]].sum() + (lowered.site_radii < 1).sum()
+    others += code[code[:, 0] == PARITY, 3].sum()
     rows = generators + 2 * others + 2 * lowered.num_qubits
     allowed = _MAX_TABLE_BITS if rows <= _ROWS_PER_SHOT * shots else _SMALL_TABLE_BITS
     bits = rows * has_slot.sum()
@@ -183,7 +185,7 @@ def _wire(lowered: Lowered, slots: Array) -> _Wiring | None:
     """Return None if a bit is read after a readout error that is not a plain flip."""
     wiring, tables = _Wiring(), lowered.program.classical
     writers, spoiled = wiring.writers, set()
-    rows = np.flatnonzero((lowered.code[:, 0] >= MEASURE) & (lowered.code[:, 0] != FAULT))
+    rows = np.flatnonzero(~IS_DEFERRABLE[lowered.code[:, 0]])
     operations = zip(rows.tolist(), slots[rows].tolist(), lowered.code[rows].tolist(), strict=True)
     for row, slot, (opcode, a, b, c) in operations:
         if opcode == MEASURE:
@@ -199,7 +201,9 @@ def _wire(lowered: Lowered, slots: Array) -> _Wiring | None:
                 wiring.late_misreads.append((b, values))
                 spoiled.update(values)
         else:
-            read = [(bit, writers.get(bit, ZERO)) for bit in ((b, c) if opcode == XOR else (b,))]
+            bits = [b, c] if opcode == XOR else [b]
+            bits = tables.bit_lists[b : b + c].tolist() if opcode == PARITY else bits
+            read = [(bit, writers.get(bit, ZERO)) for bit in bits]
             if not spoiled.isdisjoint(read):
                 return None
             if opcode == FEEDBACK:

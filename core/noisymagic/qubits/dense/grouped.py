@@ -12,7 +12,7 @@ from noisymagic.kernels.bits import get_bit, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import keyed_uniform
-from noisymagic.program.ops import ROTATE
+from noisymagic.program.opcodes import ROTATE
 from noisymagic.qubits.dense.amplitudes import collapse, copy_state, evolve, outcome_weights
 from noisymagic.qubits.dense.register import (
     COLLAPSE,

@@ -12,7 +12,7 @@ from noisymagic.kernels.bits import unpack_rows
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import aligned_zeros
 from noisymagic.kernels.streams import new_stream, random_word
-from noisymagic.program.ops import MEASURE, ROTATE
+from noisymagic.program.opcodes import MEASURE, ROTATE
 from noisymagic.qubits import costs
 from noisymagic.qubits.compile.signs import SignMap
 from noisymagic.qubits.dense.amplitudes import BLOCK, evolve, spin, state_size
@@ -35,7 +35,7 @@ from noisymagic.qubits.stabilizer.flips import (
     gather_sources,
     read_out,
 )
-from noisymagic.route import Estimate, Request, Samples
+from noisymagic.route import Estimate, Request, Samples, SharedChunkRoute
 
 _FLIP_BYTES = 2**25  # of one chunk
 _CHUNK_SHOTS = 2**16  # past this the flips leave the cache
@@ -47,7 +47,7 @@ class TooWide(Exception):
     """The dense register would be beyond any memory."""
 
 
-class GroupedRoute:
+class GroupedRoute(SharedChunkRoute):
     def __init__(self, signs: SignMap, request: Request) -> None:
         self._readout = signs.readout
         self._compile(signs)

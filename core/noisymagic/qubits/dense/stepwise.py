@@ -23,7 +23,8 @@ from noisymagic.program.machine import (
     step_classical,
     write_outputs,
 )
-from noisymagic.program.ops import CLIFFORD, FAULT, FEEDBACK, MEASURE, ROTATE, Channels
+from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, IS_QUANTUM, MEASURE, ROTATE
+from noisymagic.program.ops import Channels
 from noisymagic.qubits.dense.amplitudes import (
     blocks_in,
     collapse,
@@ -52,6 +53,7 @@ FINISHED, ABANDONED, TOO_WIDE = 0, 1, 2
 
 # `Workspace.tally` counts the passes over a register of each width, and then the frame updates.
 FRAME_UPDATES = MAX_WIDTH + 1
+_JUST_BELOW_HALF = 0.5 - 1e-10  # so that rounding cannot break a tie
 
 
 class Compiled(NamedTuple):
@@ -61,6 +63,7 @@ class Compiled(NamedTuple):
     angles: Array  # [site, member]
     ensembles: Ensembles
     loops: bool
+    likeliest: bool  # whether each outcome takes its likelier value, and is not drawn
     max_steps: int
 
 
@@ -110,7 +113,7 @@ def _run_shot(compiled: Compiled, space: Workspace, stop: Array) -> int:
         steps += 1
         if stopped(stop) or steps > compiled.max_steps:
             return ABANDONED
-        if code[row, 0] > FAULT:
+        if not IS_QUANTUM[code[row, 0]]:
             row = step_classical(machine, code, row, space.stream)
         elif _step_quantum(compiled, space, row, stop):
             row += 1
@@ -130,17 +133,19 @@ def _step_quantum(compiled: Compiled, space: Workspace, row: int, stop: Array) -
             space.members[b] = draw_member(compiled.ensembles, b, space.stream)
         space.tally[FRAME_UPDATES] += angle != 0
         rotate(register, pauli, angle, row, True)
-        return _run_tape(space, stop) >= 0
+        return _run_tape(space, compiled.likeliest, stop) >= 0
     if opcode == MEASURE:
         space.tally[FRAME_UPDATES] += 1
         finding, value = measure(register, pauli, row)
-        outcome = _run_tape(space, stop)
+        outcome = _run_tape(space, compiled.likeliest, stop)
         if outcome < 0:
             return False
         if finding == FIXED:
             outcome = value
         else:
-            outcome = coin(space.stream) if finding == RANDOM else outcome
+            outcome = (
+                coin(space.stream) if finding == RANDOM and not compiled.likeliest else outcome
+            )
             negate_stabilizer(register.frame, value, outcome)
         space.machine.bits[b] = outcome ^ compiled.code[row, 3]
     elif opcode == FAULT:
@@ -156,7 +161,7 @@ def _step_quantum(compiled: Compiled, space: Workspace, row: int, stop: Array) -
 
 
 @kernel
-def _run_tape(space: Workspace, stop: Array) -> int:
+def _run_tape(space: Workspace, likeliest: bool, stop: Array) -> int:
     """Run and clear the tape. Return the outcome if it ends in a measurement, or -1 on failure."""
     register, state = space.register, space.state
     length = register.sizes[TAPE_LENGTH]
@@ -173,7 +178,8 @@ def _run_tape(space: Workspace, stop: Array) -> int:
             return -1
         elif step[KIND] == COLLAPSE:
             plus, minus = outcome_weights(state, step)
-            outcome = int(uniform(space.stream) * (plus + minus) >= plus)
+            draw = _JUST_BELOW_HALF if likeliest else uniform(space.stream)
+            outcome = int(draw * (plus + minus) >= plus)
             collapse(state, state, step, outcome, minus if outcome else plus)
         else:
             evolve(state, step, register.tape_angles[index])

@@ -14,7 +14,8 @@ from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.budget import truncate
 from noisymagic.program.machine import LOGGED, check_iterations, new_machine
-from noisymagic.program.ops import LOG
+from noisymagic.program.opcodes import LOG
+from noisymagic.program.selection import with_checks
 from noisymagic.qubits import costs
 from noisymagic.qubits.compile.decompositions import flipped, thinned
 from noisymagic.qubits.compile.lowering import Lowered
@@ -28,15 +29,17 @@ from noisymagic.qubits.dense.stepwise import (
     Workspace,
     run_shots,
 )
-from noisymagic.route import Estimate, Request, Samples
+from noisymagic.route import Estimate, Request, Route, Samples
 
 _REHEARSALS = 24
 _REHEARSAL_SECONDS = 0.002
 _REHEARSAL_LAPS = 50  # how far a rehearsal follows a loop, in lengths of the program
 
 
-class StepwiseRoute:
-    def __init__(self, lowered: Lowered, request: Request, thin: bool) -> None:
+class StepwiseRoute(Route):
+    def __init__(
+        self, lowered: Lowered, request: Request, thin: bool, likeliest: bool = False
+    ) -> None:
         program = lowered.program
         members = (thinned if thin else flipped)(lowered.site_angles, lowered.site_radii)
         rates = members.probabilities[:, 0] if thin else np.ones(len(members.angles))
@@ -49,12 +52,13 @@ class StepwiseRoute:
         self._max_bytes = request.max_memory_bytes
         self._logs = bool((lowered.code[:, 0] == LOG).any())
         self._compiled = Compiled(
-            lowered.code,
+            with_checks(lowered.code, program, request.selection),
             lowered.paulis,
             program.channels,
             members.angles,
             members.ensembles(cutoff if truncates else None),
             program.loops,
+            likeliest,
             np.iinfo(np.int64).max,
         )
         # A register too wide to rehearse is priced at the most that it could be.
@@ -119,7 +123,9 @@ class StepwiseRoute:
         qubits, rows = self._lowered.num_qubits, len(self._lowered.code)
         update = costs.frame_update_seconds(qubits, words_for(qubits))
         count = int(np.clip(_REHEARSAL_SECONDS / (update * (rows + 1)), 2, _REHEARSALS))
-        compiled = self._compiled._replace(max_steps=_REHEARSAL_LAPS * rows)
+        compiled = self._compiled._replace(
+            code=self._lowered.code, max_steps=_REHEARSAL_LAPS * rows
+        )
         space, stop = self._workspace(np.zeros(0)), new_flag()
         packed = np.zeros((1, len(space.machine.tables.outputs) // 8 + 1), np.uint8)
         for index in range(count):

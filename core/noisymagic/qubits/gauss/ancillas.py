@@ -1,4 +1,4 @@
-"""Turning a record into a graph: one stabilizer state that holds every term with its phase.
+"""Replaying a record with ancillas: one stabilizer state that holds every term with its phase.
 
 Site j gets an ancilla in |0>, and its rotation becomes the Clifford exp(-i pi/4 X_j P). Projecting
 that ancilla onto cos(a/2)|0> + sin(a/2)|1> would leave R_P(a). A complete record leaves the
@@ -15,14 +15,11 @@ from noisymagic.kernels.bits import (
     copy_into,
     fill,
     first_bit,
-    get_bit,
-    popcount,
     words_for,
     xor_bit,
 )
-from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.kernels.jit import Array, kernel
 from noisymagic.qubits.compile.lowering import single_qubit_paulis
-from noisymagic.qubits.gauss.graph import HIGH, ODD, SWAPPED, Graph
 from noisymagic.qubits.stabilizer.frame import (
     DESTABILIZER,
     STABILIZER,
@@ -36,7 +33,6 @@ from noisymagic.qubits.stabilizer.frame import (
     reset_frame,
     turn,
 )
-from noisymagic.qubits.stabilizer.paulis import multiply_into
 
 # An event is (kind, Pauli, value, whether an outcome was open). The value is the number of quarter
 # turns, the ancilla, or the outcome. EXCITED sets an ancilla to |1>, and has no Pauli.
@@ -112,62 +108,3 @@ def replay(ancillas: Ancillas, events: Array, byproducts: Array) -> None:
     fill(ancillas.record, 0)
     for qubit in range(ancillas.qubits):
         xor_bit(ancillas.record, qubit, events[len(events) - ancillas.qubits + qubit, 2])
-
-
-@kernel
-def read_graph(ancillas: Ancillas, size: int, graph: Graph) -> None:
-    """Write down the state that `replay` left on the first `size` ancillas."""
-    group, masks = ancillas.group, graph.masks
-    words = group.shape[1] >> 1
-    _cut_down(ancillas)
-    for kind in (ODD, HIGH, SWAPPED):
-        fill(masks[kind], 0)
-    # Hadamards where the X parts have no pivot give them full rank.
-    _eliminate_x(group, size, masks[SWAPPED])
-    for row in group:
-        for word in range((size + 63) >> 6):
-            exchanged = (row[word] ^ row[words + word]) & masks[SWAPPED, word]
-            row[2 * words] += 2 * popcount(row[word] & row[words + word] & masks[SWAPPED, word])
-            row[word] ^= exchanged
-            row[words + word] ^= exchanged
-    _eliminate_x(group, size, masks[SWAPPED])
-    # Row j is now i^d X_j Z^(neighbours of j), with its own Z if d is odd.
-    for vertex in range(size):
-        xor_bit(masks[ODD], vertex, group[vertex, 2 * words] & 1)
-        xor_bit(masks[HIGH], vertex, group[vertex, 2 * words] >> 1 & 1)
-        for word in range((size + 63) >> 6):
-            graph.edges[word, vertex] = group[vertex, words + word]
-
-
-@inlined
-def _cut_down(ancillas: Ancillas) -> None:
-    """On the measured qubits a stabilizer has only Zs, whose values the record gives."""
-    table, group = ancillas.frame.table[STABILIZER], ancillas.group
-    own, extra = len(ancillas.record), group.shape[1] >> 1
-    for row in range(len(group)):
-        phase = table[len(table) - 1, row]
-        for word in range(own):
-            phase += 2 * popcount(table[own + extra + word, row] & ancillas.record[word])
-        for word in range(extra):
-            group[row, word] = table[own + word, row]
-            group[row, extra + word] = table[2 * own + extra + word, row]
-        group[row, 2 * extra] = phase & 3
-
-
-@kernel
-def _eliminate_x(group: Array, size: int, without_pivot: Array) -> None:
-    """Bring the X parts into reduced echelon form, and toggle the columns that have no pivot."""
-    rank = 0
-    for column in range(size):
-        found = rank
-        while found < len(group) and not get_bit(group[found], column):
-            found += 1
-        if found == len(group):
-            xor_bit(without_pivot, column, 1)
-            continue
-        if found != rank:
-            multiply_into(group[rank], group[found], 0)
-        for row in range(len(group)):
-            if row != rank and get_bit(group[row], column):
-                multiply_into(group[row], group[rank], 0)
-        rank += 1

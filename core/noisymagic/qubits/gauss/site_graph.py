@@ -13,17 +13,17 @@ import numpy as np
 from noisymagic.kernels.bits import pack_rows, unpack_rows, words_for
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.matrices import multiply
-from noisymagic.program.ops import MEASURE, ROTATE
+from noisymagic.program.opcodes import MEASURE, ROTATE
 from noisymagic.qubits.compile.signs import SignMap
 from noisymagic.qubits.gauss.ancillas import (
     ATTACHED,
     MEASURED,
     new_ancillas,
-    read_graph,
     replay,
     with_final_measurements,
 )
 from noisymagic.qubits.gauss.graph import ODD, SWAPPED, Graph, new_graph
+from noisymagic.qubits.gauss.graph_state import read_graph
 from noisymagic.qubits.stabilizer.flips import Faults
 
 # Each shot reduces the whole graph, at a cost that grows as the cube of its size.

@@ -27,7 +27,8 @@ from noisymagic.program.machine import (
     step_classical,
     write_outputs,
 )
-from noisymagic.program.ops import CLIFFORD, FAULT, FEEDBACK, MEASURE, ROTATE, Channels
+from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, IS_QUANTUM, MEASURE, ROTATE
+from noisymagic.program.ops import Channels
 from noisymagic.qubits.gauss.ancillas import (
     ATTACHED,
     EXCITED,
@@ -35,9 +36,9 @@ from noisymagic.qubits.gauss.ancillas import (
     TURNED,
     Ancillas,
     measure_stabilizers,
-    read_graph,
     replay,
 )
+from noisymagic.qubits.gauss.graph_state import read_graph
 from noisymagic.qubits.gauss.level_sums import Amplitudes, first_amplitude, level_sum
 from noisymagic.qubits.stabilizer.frame import Frame, reset_frame, turn
 
@@ -104,7 +105,7 @@ def _walk_term(compiled: Compiled, walk: Walk, term: Array, size: int, stream: A
     row = 0
     while row < len(code):
         opcode, a, b = code[row, 0], code[row, 1], code[row, 2]
-        if opcode > FAULT:
+        if not IS_QUANTUM[opcode]:
             row = step_classical(machine, code, row, stream)
             continue
         if opcode == ROTATE:

@@ -14,7 +14,7 @@ from noisymagic.magic.budget import Budget, allocate
 from noisymagic.magic.certified import CertifiedSubspaces
 from noisymagic.magic.doubling import new_terms
 from noisymagic.program.machine import new_machine
-from noisymagic.program.ops import FAULT, FEEDBACK, LOG
+from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, LOG, MEASURE, ROTATE
 from noisymagic.qubits import costs
 from noisymagic.qubits.compile.decompositions import split_sides, thinned
 from noisymagic.qubits.compile.lowering import Lowered
@@ -23,10 +23,10 @@ from noisymagic.qubits.gauss.level_sums import new_amplitudes, staircase_pivots
 from noisymagic.qubits.low_rank import pricing
 from noisymagic.qubits.low_rank.adaptive import Attempts, Compiled, Walk, run_shots
 from noisymagic.qubits.stabilizer.frame import new_frame
-from noisymagic.route import Request, Samples
+from noisymagic.route import Request, Route, Samples
 
 
-class AdaptiveRoute:
+class AdaptiveRoute(Route):
     def __init__(self, lowered: Lowered, request: Request, budget: Budget | None = None) -> None:
         self._lowered, self._request = lowered, request
         self._members = thinned(lowered.site_angles, lowered.site_radii)
@@ -36,7 +36,7 @@ class AdaptiveRoute:
         )
         qubits, most = lowered.num_qubits, self._budget.cutoff
         words = words_for(qubits) + words_for(most)
-        updates = qubits + (lowered.code[:, 0] <= FEEDBACK).sum()
+        updates = qubits + np.isin(lowered.code[:, 0], (CLIFFORD, ROTATE, MEASURE, FEEDBACK)).sum()
         proposal = (
             updates * costs.frame_update_seconds(qubits, words_for(qubits))
             + updates * costs.frame_update_seconds(qubits + most, words)
@@ -57,15 +57,13 @@ class AdaptiveRoute:
         attempts, stream = self._workspace(compiled, logs * count), new_stream()
         terms = new_terms(self._magic.subspace, self._budget.cutoff)
         packed = np.zeros((count, (len(lowered.program.classical.outputs) + 7) // 8), np.uint8)
-        log_ends, done = np.zeros(count, np.int64), 0
-        while not stop[0]:
-            more, wanted = run_shots(
+        log_ends = np.zeros(count, np.int64)
+        done = subspaces.run_searching(
+            lambda done: run_shots(
                 attempts, terms, seed, first + done, packed[done:], log_ends[done:], stream, stop
-            )
-            done += more
-            if wanted < 0:
-                break
-            subspaces.search(wanted, stop)
+            ),
+            stop,
+        )
         if not logs:
             return Samples(packed[:done])
         log = attempts.walk.machine.log[: attempts.walk.counts[1]]

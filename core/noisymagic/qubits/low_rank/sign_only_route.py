@@ -21,14 +21,14 @@ from noisymagic.qubits.gauss.site_graph import SiteGraph
 from noisymagic.qubits.low_rank import pricing
 from noisymagic.qubits.low_rank.sign_only import Compiled, Trajectory, Workspace, run_shots
 from noisymagic.qubits.stabilizer.flips import gather_sources, read_out
-from noisymagic.route import Player, Race, Request, Samples
+from noisymagic.route import Player, Race, RacingRoute, Request, Samples
 
 _ROUND_ATTEMPTS = 512  # some milliseconds, which hides the call from Python
 _ALL_ROUNDS = (0, -1, _ROUND_ATTEMPTS)
 _LONG_SHOT_SECONDS = 0.01
 
 
-class SignOnlyRoute:
+class SignOnlyRoute(RacingRoute):
     def __init__(self, sites: SiteGraph, request: Request, budget: Budget | None = None) -> None:
         self._sites, self._request = sites, request
         # An idle site may as well not turn at all.
@@ -89,16 +89,11 @@ class SignOnlyRoute:
         flips: Array,
         stop: Array,
     ) -> int:
-        (compiled, subspaces), done = self._compiled, 0
-        while not stop[0]:
-            more, wanted = run_shots(
-                compiled, space, seed, first + done, rounds, flips[done:], stop
-            )
-            done += more
-            if wanted < 0:
-                break
-            subspaces.search(wanted, stop)
-        return done
+        compiled, subspaces = self._compiled
+        return subspaces.run_searching(
+            lambda done: run_shots(compiled, space, seed, first + done, rounds, flips[done:], stop),
+            stop,
+        )
 
     def _finish(self, flips: Array, seed: int, first: int) -> Samples:
         readout = self._sites.signs.readout

@@ -26,7 +26,7 @@ from noisymagic.qubits.walsh.transform import (
     redraw_syndromes,
     walsh_hadamard,
 )
-from noisymagic.route import Estimate, Request, Samples
+from noisymagic.route import Estimate, Request, Route, Samples
 
 # The table is built in one go, which must not keep a cancelled run waiting.
 MAX_DIMENSION = 24
@@ -47,7 +47,7 @@ def surviving_stabilizers(sites: SiteGraph) -> Array:
     return basis
 
 
-class WalshRoute:
+class WalshRoute(Route):
     def __init__(self, sites: SiteGraph, basis: Array, request: Request) -> None:
         self._sites = sites
         dimension, visible = len(basis), sites.signs.readout.words

@@ -3,31 +3,11 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
 
 import numpy as np
 
 from noisymagic.kernels.jit import Array
-from noisymagic.program.ops import LOG, Program
 from noisymagic.route import Samples
-
-
-@dataclass(frozen=True)
-class ShotShape:
-    """What one shot of a program records."""
-
-    row_bytes: int
-    log_entries: int  # a guess if the program branches or loops
-
-    @classmethod
-    def of(cls, program: Program) -> ShotShape:
-        logs = int(np.count_nonzero(program.code[:, 0] == LOG))
-        return cls((len(program.classical.outputs) + 7) // 8, logs)
-
-    @property
-    def size(self) -> int:
-        """Bytes of memory for one shot. Logs are held twice while they are joined."""
-        return self.row_bytes + (2 * (8 + 4 * self.log_entries) if self.log_entries else 0)
 
 
 class Collector:

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from noisymagic.kernels.jit import Array
-from noisymagic.route import Route
+from noisymagic.route import RacingRoute, Route, SharedChunkRoute
 from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.execution.collecting import Collector
 from noisymagic.running.execution.races import Crew
@@ -39,7 +39,8 @@ class ChunkDrawer:
 
     def draw_together(self, threads: int) -> None:
         """Draw the chunks one after another, each on `threads` threads."""
-        route: Any = self._route
+        route = self._route
+        assert isinstance(route, SharedChunkRoute)
         with ThreadPoolExecutor(threads, "noisymagic") as pool:
             try:
                 self._draw_with(route.sample_together, pool, threads)
@@ -49,7 +50,8 @@ class ChunkDrawer:
 
     def draw_racing(self, crew: Crew) -> None:
         """Like `draw`, and then help the crew's other threads with their last shots."""
-        route: Any = self._route
+        route = self._route
+        assert isinstance(route, RacingRoute)
         self._draw_with(route.sample_racing, crew.race)
         crew.help_others()
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from noisymagic.errors import TooCostlyError
+from noisymagic.errors import NoRouteError, TooCostlyError
 from noisymagic.running.options import Options
-from noisymagic.running.planning.choosing import Choice, choose_route
+from noisymagic.running.planning.choosing import Choice, choose
 from noisymagic.running.planning.resources import MEGABYTE, memory_limit
 from noisymagic.running.planning.schedule import Schedule, make_schedule
 from noisymagic.running.planning.units import format_bytes, format_seconds
@@ -113,8 +113,8 @@ class _Search:
         if time.monotonic() > self._deadline:
             return None
         try:
-            return make_schedule(choose_route(self._reading, shots, options), shots, options)
-        except ValueError:
+            return make_schedule(choose(self._reading, shots, options), shots, options)
+        except NoRouteError:
             return None
 
 

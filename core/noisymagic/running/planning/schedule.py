@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from noisymagic.route import Route
+from noisymagic.route import RacingRoute, Route, SharedChunkRoute
 from noisymagic.running.options import Options, is_dask_client
 from noisymagic.running.planning.choosing import Choice, NothingToSample
 from noisymagic.running.planning.resources import memory_limit, usable_cores
@@ -15,7 +15,7 @@ from noisymagic.running.planning.resources import memory_limit, usable_cores
 _WORTH_THREADS_SECONDS = 0.001
 # The routes' constants are best times of single kernels. Whole runs take about this much longer.
 _TYPICAL_SLOWDOWN = 1.6
-_CHUNK_SECONDS = 1e-5
+_CHUNK_OVERHEAD_SECONDS = 1e-5
 _COPIED_BYTES_PER_SECOND = 2e9
 _SENT_BYTES_PER_SECOND = 2e8
 
@@ -61,7 +61,9 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
     parallel = min(workers, usable_cores()) if local else workers
     share = 1 / parallel if sharing else _busiest_share(shots, chunk_shots, parallel)
     transfer_rate = _COPIED_BYTES_PER_SECOND if executor is None else _SENT_BYTES_PER_SECOND
-    seconds = estimate.seconds * share + chunks * _CHUNK_SECONDS + sample_bytes / transfer_rate
+    seconds = (
+        estimate.seconds * share + chunks * _CHUNK_OVERHEAD_SECONDS + sample_bytes / transfer_rate
+    )
     memory_bytes = sample_bytes + worker_bytes * (workers if local else 1)
     return Schedule(
         workers, sharing, memory_bound, _TYPICAL_SLOWDOWN * float(seconds), memory_bytes
@@ -77,9 +79,9 @@ def preparation_seconds(choice: Choice) -> float:
 
 
 def _sharing(route: Route, chunks: int, threads: int) -> Sharing:
-    if threads > 1 and getattr(route, "has_long_shots", False):
+    if threads > 1 and isinstance(route, RacingRoute) and route.has_long_shots:
         return "shots"
-    return "chunks" if chunks < threads and hasattr(route, "sample_together") else None
+    return "chunks" if chunks < threads and isinstance(route, SharedChunkRoute) else None
 
 
 def _count_workers(executor: Any) -> int | None:

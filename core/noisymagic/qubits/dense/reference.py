@@ -1,0 +1,41 @@
+"""The noiseless shot against which detectors and observables count as flipped."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from noisymagic.errors import TooCostlyError
+from noisymagic.kernels.jit import Array
+from noisymagic.kernels.stopping import new_flag
+from noisymagic.program.opcodes import FAULT, MISREAD
+from noisymagic.program.operands import keep_rows
+from noisymagic.program.ops import Program
+from noisymagic.qubits.compile.lowering import lower
+from noisymagic.qubits.compile.reordering import reschedule
+from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
+from noisymagic.route import Request
+
+
+def reference_shot(program: Program, max_seconds: float, max_memory_bytes: float) -> Array:
+    """Return one packed row: without noise, each outcome takes its likelier value, 0 on a tie."""
+    noiseless = replace(
+        program,
+        code=keep_rows(program.code, ~np.isin(program.code[:, 0], (FAULT, MISREAD))),
+        site_radii=np.ones(len(program.site_radii)),
+    )
+    request = Request(1, 0.0, "exact", "tight", max_memory_bytes)
+    routes = [
+        StepwiseRoute(lowered, request, thin=False, likeliest=True)
+        for lowered in (reschedule(lower(noiseless, merge=True)), lower(noiseless, merge=False))
+    ]
+    route = min(routes, key=lambda route: route.estimate.seconds)
+    if not (
+        route.estimate.seconds < max_seconds and route.estimate.memory_bytes <= max_memory_bytes
+    ):
+        raise TooCostlyError(
+            f"The noiseless reference shot needs a dense register of {route.estimate.width} "
+            "qubits, which is beyond max_seconds or max_memory_mb. Use raw=True, which needs none."
+        )
+    return route.sample(0, 0, 1, new_flag()).packed[0]
