@@ -6,70 +6,13 @@ with one state. A group splits where its shots disagree on a rotation's sign or 
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from noisymagic.kernels.bits import get_bit, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import keyed_uniform
-from noisymagic.program.opcodes import ROTATE
 from noisymagic.qubits.dense.amplitudes import collapse, copy_state, evolve, outcome_weights
-from noisymagic.qubits.dense.register import (
-    COLLAPSE,
-    FIXED,
-    KIND,
-    OVERFLOWED,
-    WIDTH_BEFORE,
-    Register,
-    measure,
-    reset_register,
-    rotate,
-)
-from noisymagic.qubits.stabilizer.frame import DESTABILIZER, read_row
-
-SAME_SIGN = -1
-
-
-class Tape(NamedTuple):
-    steps: Array
-    angles: Array
-    links: (
-        Array  # a rotation's column in the flips, or SAME_SIGN; a measurement's row in `byproducts`
-    )
-    byproducts: Array  # what the outcome 1 flips
-    room: Array  # floats that the state needs from each step on
-
-
-@kernel
-def record_tape(
-    register: Register,
-    code: Array,
-    paulis: Array,
-    angles: Array,
-    certain: bool,
-    findings: Array,
-    byproducts: Array,
-) -> None:
-    """Walk rotations and measurements, taking 0 for every open outcome.
-
-    findings[i] is what `measure` returns, and byproducts[i] the Pauli that makes the outcome 1.
-    `certain` says that no sign depends on anything but those outcomes.
-    """
-    reset_register(register)
-    measured = 0
-    for row in range(len(code)):
-        pauli = paulis[code[row, 1]]
-        if code[row, 0] == ROTATE:
-            rotate(register, pauli, angles[code[row, 2]], row, certain)
-        else:
-            finding, value = measure(register, pauli, row)
-            findings[measured, 0], findings[measured, 1] = finding, value
-            if finding != FIXED:
-                read_row(register.frame, DESTABILIZER, value, byproducts[measured])
-                certain = False
-            measured += 1
-        if register.sizes[OVERFLOWED]:
-            return
+from noisymagic.qubits.dense.register import COLLAPSE, KIND, WIDTH_BEFORE
+from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
 
 
 @kernel
@@ -88,6 +31,9 @@ def play_tape(
     A group is a range of `shots`. When it splits, the smaller part goes on in a new state further
     up the arena while the larger waits on the stack, which so stays logarithmic in depth. A
     shot's outcomes depend on `key` and its number alone, not on which shots it is grouped with.
+
+    Overwrites `arena`, stack[bits of len(shots), 4] and the order of `shots`. Adds the outcomes'
+    byproducts to flips[shot, word].
     """
     position, low, high, offset = start, 0, len(shots), 0
     waiting = 0
