@@ -6,7 +6,7 @@ import sympy
 
 from cirq_noisymagic.translate import write_circuit
 from noisymagic import Dephasing, UnsupportedOperationError
-from noisymagic.program import ops
+from noisymagic.program import opcodes
 from noisymagic.program.builder import ProgramBuilder
 from tests.cirq_adapter.helpers import counts, sample
 
@@ -81,9 +81,9 @@ def test_truth_table(conditions):
 def test_a_pauli_under_a_parity_needs_no_branch(condition):
     builder = ProgramBuilder(6, Dephasing(0))
     write_circuit(builder, under(condition), cirq.NO_NOISE)
-    opcodes = set(builder.finish().code[:, 0])
-    assert ops.FEEDBACK in opcodes
-    assert not opcodes & {ops.AND, ops.JUMP}
+    present = set(builder.finish().code[:, 0])
+    assert opcodes.FEEDBACK in present
+    assert not present & {opcodes.AND, opcodes.JUMP}
 
 
 def test_keys_wider_than_a_machine_word():

@@ -78,7 +78,8 @@ def _connect(
         if opcode == CLIFFORD:
             for qubit, letter in ((a, c & 3), (b, c >> 2 & 3)):
                 owner = _join(parents, owner, qubit) if letter else owner
-        if count := pauli_count(generators, opcode, b):
+        count = pauli_count(generators, opcode, b)
+        if count > 0:
             for entry in paulis.values[paulis.starts[a] : paulis.starts[a + count]]:
                 owner = _join(parents, owner, entry >> 2)
         for place in range(3):
