@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from numba.extending import is_jitted
 
 import noisymagic
@@ -17,28 +18,79 @@ from noisymagic.kernels import jit
 HEADER = "from noisymagic.kernels.jit import kernel\n"
 INNER = HEADER + "@kernel\ndef inner():\n    return {}\n"
 MIDDLE = HEADER + "from noisymagic.inner import inner\n@kernel\ndef middle():\n    return inner()\n"
-OUTER = (
-    HEADER + "from noisymagic.middle import middle\n@kernel\ndef outer():\n    return middle()\n"
+OUTER = HEADER + (
+    "from noisymagic.middle import middle\n"
+    "@kernel\ndef outer(laps):\n    total = 0\n"
+    "    for _ in range(laps.count):\n        total += middle()\n    return total\n"
 )
-MAIN = "from noisymagic.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+TYPES = "import collections\n{0} = collections.namedtuple('{0}', 'count')\nCurrent = {0}\n"
+MAIN = (
+    "from noisymagic.outer import outer; from noisymagic.shapes import Current\n"
+    "print(outer(Current({})), sum(outer.stats.cache_hits.values()), len(outer.overloads))"
+)
 
 
-def test_editing_a_callee_two_files_away_recompiles_its_caller(tmp_path):
-    package = tmp_path / "noisymagic"
-    no_caches = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(jit.__file__).parent, package / "kernels", ignore=no_caches)
-    for name, text in [("__init__", ""), ("middle", MIDDLE), ("outer", OUTER)]:
-        (package / f"{name}.py").write_text(text)
+class Package:
+    def __init__(self, folder):
+        self.folder, self.cache = folder, folder / "cache"
+        no_caches = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(Path(jit.__file__).parent, folder / "noisymagic/kernels", ignore=no_caches)
+        self.write(__init__="", middle=MIDDLE, outer=OUTER, inner=INNER.format(1))
+        self.write(shapes=TYPES.format("Laps"))
 
-    def value_and_cache_hits(returned):
-        (package / "inner.py").write_text(INNER.format(returned))
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-B", "-c", MAIN]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+    def write(self, **modules):
+        for name, text in modules.items():
+            (self.folder / "noisymagic" / f"{name}.py").write_text(text)
 
-    assert value_and_cache_hits(1) == ["1", "0"]
-    assert value_and_cache_hits(1) == ["1", "1"]
-    assert value_and_cache_hits(2) == ["2", "0"]
+    def call(self, laps=1, interpret="0"):
+        """Return the value, the cache hits and the number of compiled forms."""
+        changes = {"NUMBA_CACHE_DIR": str(self.cache), "NOISYMAGIC_INTERPRET": interpret}
+        command = [sys.executable, "-B", "-c", MAIN.format(laps)]
+        printed = subprocess.check_output(command, cwd=self.folder, env=os.environ | changes)
+        return tuple(map(int, printed.split()))
+
+
+@pytest.fixture
+def package(tmp_path):
+    return Package(tmp_path)
+
+
+def test_editing_a_callee_two_files_away_recompiles_its_caller(package):
+    assert package.call() == (1, 0, 1)
+    assert package.call() == (1, 1, 1)
+    package.write(inner=INNER.format(2))
+    assert package.call() == (2, 0, 1)
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(package):
+    package.call()
+    for suffix in ("nbc", "nbi"):
+        (file,) = package.cache.rglob(f"*.{suffix}")
+        file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+        assert package.call() == (1, 0, 1)
+    package.write(shapes=TYPES.format("Renamed"))
+    assert package.call() == (1, 0, 1)
+    assert package.call() == (1, 1, 1)
+
+
+def test_a_cache_that_cannot_be_written_is_no_error(package):
+    package.call()
+    for file in list(package.cache.rglob("*.nb[ic]")):
+        file.unlink()
+        file.mkdir()  # Even root can neither read nor replace it.
+    assert package.call() == (1, 0, 1)
+
+
+def test_a_small_call_runs_uncompiled_until_compiling_pays(package):
+    assert package.call(5000, interpret="1") == (5000, 0, 0)
+    (ledger,) = package.cache.rglob("*.nbl")
+    ledger.write_bytes(ledger.read_bytes() * 1000)  # as if a thousand processes had run it
+    assert package.call(5000, interpret="1") == (5000, 0, 1)
+    assert package.call(1, interpret="1") == (1, 1, 1)
+
+
+def test_a_large_call_is_compiled(package):
+    assert package.call(10**7, interpret="1") == (10**7, 0, 1)
 
 
 def modules_used_by(function):
