@@ -74,6 +74,21 @@ def open_block(operation: Any) -> Block | None:
     return None
 
 
+def written_body(operation: Any) -> cirq.AbstractCircuit | None:
+    """Return a block's body as it was written, which is far quicker than opening the block."""
+    operation = operation.untagged
+    if isinstance(operation, cirq.ClassicallyControlledOperation):
+        # Its public accessor raises for a body that is a loop.
+        return cirq.FrozenCircuit.from_moments(cirq.Moment.from_ops(operation._sub_operation))
+    if isinstance(operation, (_IF, _WHILE)):
+        return cirq.FrozenCircuit.from_moments(cirq.Moment.from_ops(operation.sub_operation))
+    if isinstance(operation, _CALL):
+        operation = operation._circuit_operation
+    if isinstance(operation, cirq.CircuitOperation):
+        return cirq.FrozenCircuit() if operation.repetitions == 0 else operation.circuit
+    return None
+
+
 def unrolled_size(operation: Any, known: Sizes, depth: int = 0) -> int:
     """Count a subcircuit's operations without unrolling it. `known` keeps each body's count."""
     operation = operation.untagged

@@ -1,79 +1,92 @@
-"""Estimate Pauli sums from samples, measuring compatible terms together."""
+"""Read Cirq's observables, and estimate them from samples."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import numpy as np
 
-_TO_Z = {cirq.X: cirq.Y**-0.5, cirq.Y: cirq.X**0.5}
-_IMAGINARY_TOLERANCE = 1e-12
+from noisymagic.program.observables import Setting, Term, group_terms
 
-Term = frozenset[tuple[cirq.Qid, cirq.Pauli]]
+_TO_Z = {"X": cirq.Y**-0.5, "Y": cirq.X**0.5}
+_IMAGINARY_TOLERANCE = 1e-12
 
 
 class Observables:
-    """Some Pauli sums, with the circuits that measure them at the end of one circuit."""
+    """Some Pauli sums at the end of one circuit, on `qubits`: the circuit's, then the others."""
 
-    def __init__(self, circuit: cirq.AbstractCircuit, sums: Sequence[cirq.PauliSum]) -> None:
-        self._sums = [_real_terms(observable) for observable in sums]
+    def __init__(
+        self, circuit: cirq.AbstractCircuit, observables: Any, permit_terminal_measurements: bool
+    ) -> None:
+        listed = observables if isinstance(observables, list | tuple) else [observables]
+        if not listed:
+            raise ValueError("At least one observable must be provided.")
+        if not permit_terminal_measurements and circuit.are_any_measurements_terminal():
+            raise ValueError(
+                "The circuit has terminal measurements, which may skew expectation values. "
+                "If that is intended, set permit_terminal_measurements=True."
+            )
+        strings = [list(_strings(observable)) for observable in listed]
+        own = circuit.all_qubits()
+        others = {qubit for each in strings for string in each for qubit in string} - own
+        self.qubits = [*sorted(own), *sorted(others)]
+        wires = {qubit: wire for wire, qubit in enumerate(self.qubits)}
+        self.sums = [_real_terms(each, wires) for each in strings]
+
+
+class SampledObservables:
+    """The circuits that measure some observables, compatible terms together."""
+
+    def __init__(self, circuit: cirq.AbstractCircuit, observables: Observables) -> None:
+        self._observables = observables
         taken = cirq.measurement_key_names(circuit)
         self._key = next(key for n in itertools.count(1) if (key := "z" * n) not in taken)
-        terms = dict.fromkeys(term for weights in self._sums for term in weights if term)
-        self._groups = _compatible_groups(list(terms))
-        self.circuits = [self._measured(circuit, basis) for basis, _ in self._groups]
+        self._settings = group_terms(term for terms in observables.sums for term in terms if term)
+        self.circuits = [self._measured(circuit, setting) for setting in self._settings]
 
     def means(self, results: Sequence[cirq.Result]) -> list[float]:
-        """Return the estimate of each sum, given one result for each of `circuits`."""
-        means: dict[Term, float] = {frozenset(): 1.0}
-        for (basis, terms), result in zip(self._groups, results, strict=True):
+        """Return the estimate of each observable, given one result for each of `circuits`."""
+        means: dict[Term, float] = {(): 1.0}
+        for setting, result in zip(self._settings, results, strict=True):
             bits = result.records[self._key][:, 0]
-            column = {qubit: index for index, qubit in enumerate(sorted(basis))}
-            for term in terms:
-                parities = np.bitwise_xor.reduce(bits[:, [column[q] for q, _ in term]], axis=1)
+            column = {wire: index for index, wire in enumerate(sorted(setting.bases))}
+            for term in setting.terms:
+                parities = np.bitwise_xor.reduce(bits[:, [column[w] for w, _ in term]], axis=1)
                 means[term] = 1 - 2 * float(parities.mean())
         return [
-            float(sum(weight * means[term] for term, weight in weights.items()))
-            for weights in self._sums
+            float(sum(weight * means[term] for term, weight in terms.items()))
+            for terms in self._observables.sums
         ]
 
-    def _measured(
-        self, circuit: cirq.AbstractCircuit, basis: Mapping[cirq.Qid, cirq.Pauli]
-    ) -> cirq.Circuit:
+    def _measured(self, circuit: cirq.AbstractCircuit, setting: Setting) -> cirq.Circuit:
+        """Measure by Cirq's own operations, so that a noise model can add its readout errors."""
+        bases = {self._observables.qubits[w]: basis for w, basis in sorted(setting.bases.items())}
         # The tag tells noise models that this moment is bookkeeping and takes no time.
         change = [
-            _TO_Z[pauli].on(qubit).with_tags(cirq.VirtualTag())
-            for qubit, pauli in basis.items()
-            if pauli != cirq.Z
+            _TO_Z[basis].on(qubit).with_tags(cirq.VirtualTag())
+            for qubit, basis in bases.items()
+            if basis != "Z"
         ]
         ending = [change] if change else []
-        return cirq.Circuit.from_moments(
-            *circuit, *ending, cirq.measure(*sorted(basis), key=self._key)
-        )
+        return cirq.Circuit.from_moments(*circuit, *ending, cirq.measure(*bases, key=self._key))
 
 
-def _real_terms(observable: cirq.PauliSum) -> dict[Term, float]:
+def _strings(observable: Any) -> Any:
+    return (
+        [observable] if isinstance(observable, cirq.PauliString) else cirq.PauliSum.wrap(observable)
+    )
+
+
+def _real_terms(strings: list[cirq.PauliString], wires: dict[cirq.Qid, int]) -> dict[Term, float]:
     weights = {}
-    for string in observable:
+    for string in strings:
         if cirq.is_parameterized(string) or not (
             abs(complex(string.coefficient).imag) <= _IMAGINARY_TOLERANCE
         ):
             raise ValueError(f"An observable needs real numbers as coefficients, got {string}.")
-        weights[frozenset(string.items())] = complex(string.coefficient).real
+        term = tuple(sorted((wires[qubit], str(pauli)) for qubit, pauli in string.items()))
+        weights[term] = complex(string.coefficient).real
     return weights
-
-
-def _compatible_groups(terms: list[Term]) -> list[tuple[dict[cirq.Qid, cirq.Pauli], list[Term]]]:
-    """Put each term, longest first, with the first basis that agrees with it on every qubit."""
-    groups: list[tuple[dict[cirq.Qid, cirq.Pauli], list[Term]]] = []
-    for term in sorted(terms, key=len, reverse=True):
-        for basis, members in groups:
-            if all(basis.get(qubit, pauli) == pauli for qubit, pauli in term):
-                basis.update(sorted(term))
-                members.append(term)
-                break
-        else:
-            groups.append((dict(sorted(term)), [term]))
-    return groups

@@ -13,7 +13,7 @@ from cirq_noisymagic import blocks
 from cirq_noisymagic.decomposing import decompose
 from cirq_noisymagic.gates import FermionMagicState, InjectedT, MagicState
 from cirq_noisymagic.places import located
-from cirq_noisymagic.rotations import gate_turns
+from cirq_noisymagic.rotations import gate_rotations
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.noise import Noise
 from noisymagic.program.gadget import ANCILLA, Step, gadget_steps
@@ -129,12 +129,12 @@ class _Rewriter:
         blocks.check_resolved(operation)
         if any(qubit.dimension != 2 for qubit in operation.qubits):
             return
-        turns = None if gate is None else gate_turns(gate)
-        if turns is None:
+        rotations = None if gate is None else gate_rotations(gate)
+        if rotations is None:
             yield from self._rewrite_all(decompose(operation) or [], conditions, depth)
             return
         noise = gate.noise if isinstance(gate, InjectedT) else None
-        for letters, places, angle in turns:
+        for letters, places, angle in rotations:
             qubits = [operation.qubits[place] for place in places]
             eighths = eighth_turns(angle)
             if eighths is not None and eighths % 2:

@@ -6,16 +6,16 @@ This comes before Cirq's decompositions, which hold T gates that the user never 
 from __future__ import annotations
 
 import cmath
-import itertools
 import math
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import cirq
 import numpy as np
 
 from cirq_noisymagic.gates import InjectedT
 from noisymagic.errors import UnsupportedOperationError
+from noisymagic.program.controlled import PlacedRotation, joint_phase, placed
 from noisymagic.program.ops import eighth_turns
 from noisymagic.program.unitaries import (
     MAX_MATRIX_QUBITS,
@@ -23,22 +23,6 @@ from noisymagic.program.unitaries import (
     as_rotations,
     pauli_coefficients,
 )
-
-
-class Turn(NamedTuple):
-    """exp(-i angle P / 2), where letter i of P, never I, acts on the gate's qubit `places[i]`."""
-
-    letters: str
-    places: tuple[int, ...]
-    angle: float
-
-
-def _controlled(letters: str) -> dict[str, float]:
-    """Expand the projector onto -1 for every letter, as in CZ, CNOT and their kin."""
-    scale = -(2.0 ** (1 - len(letters)))
-    strings = map("".join, itertools.product(*(("I", letter) for letter in letters)))
-    return {string: scale * (-1) ** (len(string) - string.count("I")) for string in strings}
-
 
 # gate**t turns by pi * t * weight about each of these commuting Paulis. Subclasses are listed by
 # name, since a user's subclass may mean something else.
@@ -52,36 +36,46 @@ _GENERATORS: dict[type, dict[str, float]] = {
     cirq.ZZPowGate: {"ZZ": 1},
     cirq.ISwapPowGate: {"XX": -0.5, "YY": -0.5},
     cirq.SwapPowGate: {"XX": 0.5, "YY": 0.5, "ZZ": 0.5},
-    cirq.CXPowGate: _controlled("ZX"),
-    cirq.CYPowGate: _controlled("ZY"),
-    cirq.CZPowGate: _controlled("ZZ"),
-    cirq.CCXPowGate: _controlled("ZZX"),
-    cirq.CCYPowGate: _controlled("ZZY"),
-    cirq.CCZPowGate: _controlled("ZZZ"),
 }
+# gate**t is the phase exp(i pi t) where each of these letters has the eigenvalue -1.
+_JOINT_PHASES: dict[type, str] = {
+    cirq.CXPowGate: "ZX",
+    cirq.CYPowGate: "ZY",
+    cirq.CZPowGate: "ZZ",
+    cirq.CCXPowGate: "ZZX",
+    cirq.CCYPowGate: "ZZY",
+    cirq.CCZPowGate: "ZZZ",
+}
+_POWER_GATES = {*_GENERATORS, *_JOINT_PHASES, cirq.HPowGate}
 _COMMON_PERIOD = 8  # of all those powers, up to a phase
 _PAULI_ROTATION_GATE: Any = getattr(cirq, "PauliRotationGate", ())  # new in Cirq 1.8
 
 
-def gate_turns(gate: cirq.Gate) -> list[Turn] | None:
+def gate_rotations(gate: Any) -> list[PlacedRotation] | None:
     """Return the gate's rotations in order, or None if it is a channel or must be decomposed."""
+    if letters := _JOINT_PHASES.get(type(gate)):
+        return _checked(joint_phase(letters, math.pi * _reduced(gate.exponent)))
     rotations = _closed_form(gate)
-    if rotations is None and not _is_composite(gate):
+    if rotations is None and not is_composite(gate):
         rotations = _from_matrix(gate)
     if rotations is None:
         return None
-    turns = []
-    for letters, angle in rotations:
-        places = tuple(place for place, letter in enumerate(letters) if letter != "I")
+    return _checked(placed(letters, range(len(letters)), angle) for letters, angle in rotations)
+
+
+def _checked(rotations: Iterable[PlacedRotation]) -> list[PlacedRotation]:
+    kept = []
+    for letters, places, angle in rotations:
         if not places:
             continue
         if not math.isfinite(angle):
             raise UnsupportedOperationError(f"An angle must be finite, got {angle}.")
         if eighth_turns(angle) == 4:  # Single Pauli gates are the cheapest of all operations.
-            turns += [Turn(letters[place], (place,), angle) for place in places]
+            pairs = zip(letters, places, strict=True)
+            kept += [PlacedRotation(letter, (place,), angle) for letter, place in pairs]
         else:
-            turns.append(Turn(letters.replace("I", ""), places, angle))
-    return turns
+            kept.append(PlacedRotation(letters, places, angle))
+    return kept
 
 
 def gate_identity(gate: Any) -> Hashable:
@@ -90,7 +84,7 @@ def gate_identity(gate: Any) -> Hashable:
     Cirq's own equality will not do: it is slow, and some gates cannot be hashed.
     """
     kind: type = type(gate)
-    return (kind, gate.exponent) if kind in _GENERATORS or kind is cirq.HPowGate else id(gate)
+    return (kind, gate.exponent) if kind in _POWER_GATES else id(gate)
 
 
 def unitary_of(value: cirq.Gate | cirq.Operation) -> np.ndarray:
@@ -127,13 +121,16 @@ def _closed_form(gate: Any) -> list[Rotation] | None:
 
 
 def _power(generators: dict[str, float], exponent: Any) -> list[Rotation]:
+    angle = math.pi * _reduced(exponent)
+    return [(letters, angle * weight) for letters, weight in generators.items()]
+
+
+def _reduced(exponent: Any) -> float:
     exponent = float(exponent)
-    if math.isfinite(exponent):
-        exponent = math.fmod(exponent, _COMMON_PERIOD)
-    return [(letters, math.pi * exponent * weight) for letters, weight in generators.items()]
+    return math.fmod(exponent, _COMMON_PERIOD) if math.isfinite(exponent) else exponent
 
 
-def _is_composite(gate: cirq.Gate) -> bool:
+def is_composite(gate: cirq.Gate) -> bool:
     """Return whether the gate's definition is what the user wrote, T gates and all."""
     if isinstance(gate, cirq.ParallelGate) or type(gate).__name__ == "_InverseCompositeGate":
         return True

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
-from cirq_noisymagic.expectations import Observables
+from cirq_noisymagic.expectations import Observables, SampledObservables
 from cirq_noisymagic.modes import holds_fermion_magic
 from cirq_noisymagic.records import RecordLayout
 from cirq_noisymagic.translate import write_circuit
@@ -142,15 +142,9 @@ class NoisyMagicSampler(cirq.Sampler):
         """
         if not check_shots(num_samples, "num_samples"):
             raise ValueError("num_samples must be at least 1, got 0.")
-        listed = observables if isinstance(observables, list | tuple) else [observables]
-        if not listed:
-            raise ValueError("At least one observable must be provided.")
-        if not permit_terminal_measurements and program.are_any_measurements_terminal():
-            raise ValueError(
-                "The circuit has terminal measurements, which may skew expectation values. "
-                "If that is intended, set permit_terminal_measurements=True."
-            )
-        measured = Observables(program, [cirq.PauliSum.wrap(each) for each in listed])
+        measured = SampledObservables(
+            program, Observables(program, observables, permit_terminal_measurements)
+        )
         sweep = [
             [self._checked(circuit, resolver, num_samples) for circuit in measured.circuits]
             for resolver in cirq.to_resolvers(params)
@@ -190,7 +184,7 @@ class NoisyMagicSampler(cirq.Sampler):
             if not layouts[-1].keys:
                 raise ValueError("Circuit has no measurements to sample. Add a cirq.measure.")
 
-        fermionic = holds_fermion_magic(resolved.all_operations())
+        fermionic = holds_fermion_magic(resolved)
         reading = read(translate, len(resolved.all_qubits()), self._options.noise, fermionic)
         run = prepare(reading, repetitions, self._options)
         return _Point(run, layouts[-1], resolver)

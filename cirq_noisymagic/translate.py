@@ -18,7 +18,7 @@ from cirq_noisymagic.measuring import measure_pauli, measure_qubits
 from cirq_noisymagic.modes import check_no_gap
 from cirq_noisymagic.places import located
 from cirq_noisymagic.records import Recorder, RecordLayout
-from cirq_noisymagic.rotations import gate_identity, gate_turns, unitary_of
+from cirq_noisymagic.rotations import gate_identity, gate_rotations, unitary_of
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.builder import Label, ProgramBuilder
 from noisymagic.program.words import not_
@@ -110,15 +110,15 @@ class _Translator:
                 return self._compound_writer()
         if name := _NAMED_CLIFFORDS.get(gate_identity(gate)):
             return lambda _, wires: builder.clifford(name, *wires)
-        turns = gate_turns(gate)
-        if turns is None:
+        rotations = gate_rotations(gate)
+        if rotations is None:
             return self._compound_writer()
 
-        def write_turns(_: cirq.Operation, wires: list[int]) -> None:
-            for letters, places, angle in turns:
+        def write_rotations(_: cirq.Operation, wires: list[int]) -> None:
+            for letters, places, angle in rotations:
                 builder.rotate(letters, [wires[place] for place in places], angle, noise)
 
-        return write_turns
+        return write_rotations
 
     def _non_unitary_writer(self, gate: cirq.Gate) -> Writer | None:
         builder, recorder = self._builder, self.recorder
