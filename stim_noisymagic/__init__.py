@@ -1,0 +1,1 @@
+"""Sample Stim circuits with T gates, whose magic states are noisy."""
