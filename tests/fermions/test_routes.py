@@ -128,6 +128,22 @@ def test_lemma_2s_subspace_errs_exactly_as_often_as_its_fidelity_says():
     assert_rate(errors.sum(), shots, 1 - found.fidelity)
 
 
+@pytest.mark.parametrize("first", [0.13, 0.08])
+def test_the_paper_recipe_takes_states_of_different_noises(first):
+    builder, shots = MatchgateBuilder(96, Dephasing(0.4)), 3
+    for site in range(24):
+        builder.fermion_magic_state(
+            range(4 * site, 4 * site + 4), None if site else Dephasing(first)
+        )
+    for mode, bit in enumerate(builder.new_bits(96, output=True)):
+        builder.measure("Z", [mode], bit)
+    route = routes_of(builder.finish(), shots, 0.01, "paper")["Pfaffians"]
+    assert route.estimate.seconds < math.inf
+    assert route.estimate.error_bound == pytest.approx(0.01**2 / 4)
+    states = draw_bits(route, shots).reshape(-1, 4) @ [8, 4, 2, 1]
+    assert_fits(Counter(states.tolist()), {0b0011: 0.5, 0b1100: 0.5})
+
+
 @BOTH
 def test_readout_errors_and_inverted_measurements_change_the_bit_only(name):
     builder = MatchgateBuilder(4, Dephasing(0))

@@ -10,7 +10,13 @@ from hypothesis import strategies as st
 from noisymagic.kernels.bits import unpack_rows
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic import chernoff_cutoff, subspace_fidelity
-from noisymagic.magic.budget import MagicSites, allocate, subspace_infidelity, top_pivots
+from noisymagic.magic.budget import (
+    MagicSites,
+    allocate,
+    mixed_subspace_infidelity,
+    subspace_infidelity,
+    top_pivots,
+)
 from noisymagic.magic.doubling import MAX_DEPTH, draw_generators, new_terms
 from noisymagic.magic.subspace import subspace_dimension
 from tests.statistics import assert_fits
@@ -167,3 +173,26 @@ def test_zero_delta_keeps_every_trajectory_and_term():
 def test_a_hopeless_number_of_sites_is_reported_as_unreachable():
     budget = allocate(t_gates(10**6, 0.5), 0.01, "tight")
     assert (budget.reachable, budget.error_bound) == (False, pytest.approx(1))
+
+
+@pytest.mark.parametrize("pivots", [[5, 4, 3], [5, 2], [3, 1]])
+def test_the_bound_for_mixed_extents_holds_in_every_order(pivots):
+    """The mean of 1/F over all the subspaces with those pivots, by their dual codes."""
+    taus, words = (
+        np.array([0.9, 0.3, 0.1, 0.01, 0.01, 0.0]),
+        np.arange(64)[:, None] >> np.arange(6) & 1,
+    )
+    free = [
+        (row, site) for row, top in enumerate(pivots) for site in range(top) if site not in pivots
+    ]
+    in_dual = np.zeros(64)
+    for entries in itertools.product((0, 1), repeat=len(free)):
+        generators = np.eye(6, dtype=int)[pivots]
+        generators[tuple(zip(*free, strict=True))] = entries
+        in_dual += ~(words @ generators.T % 2).any(axis=1) / 2 ** len(free)
+    worst = max(
+        in_dual @ np.prod(taus[list(order)] ** words, axis=1)
+        for order in itertools.permutations(range(6))
+    )
+    bound = mixed_subspace_infidelity(6, np.array(pivots), np.log1p(taus).sum())
+    assert bound / 2 < 1 - 1 / worst <= bound

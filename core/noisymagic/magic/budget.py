@@ -49,6 +49,18 @@ def subspace_infidelity(sites: int, pivots: Array, extent: float) -> float:
     return float(excess / (1 + excess))
 
 
+def mixed_subspace_infidelity(sites: int, pivots: Array, log_extent: float) -> float:
+    """Bound the same for sites of any extents, in any order, whose product is exp(log_extent).
+
+    The closed form's terms add up to less than xi - 1, and each is halved by every pivot above the
+    highest free site.
+    """
+    highest_free = np.setdiff1d(np.arange(sites), pivots).max()
+    log_halvings = (sites - 1 - highest_free) * math.log(2)
+    excess = math.exp(min(500, log_extent - log_halvings)) * -math.expm1(-log_extent)
+    return excess / (1 + excess)
+
+
 def independent_infidelity(depth: int, log_extent: float) -> float:
     """Return 1 - F = xi / (2^depth - 1 + xi) for independent terms."""
     return 1 / (1 + (2.0**depth - 1) * math.exp(-log_extent))
@@ -61,6 +73,11 @@ class MagicSites:
     rates: Array  # how likely each is to be magic in a trajectory
     extents: Array  # (a + b)^2 of each when it is, for sides with weights a and b
     subspace: bool  # whether every site's two sides weigh the same
+
+    @property
+    def alike(self) -> bool:
+        """Whether all sites have one extent, so that a subspace can be certified for any m."""
+        return not len(self.extents) or bool(np.ptp(self.extents) < 1e-12)
 
     def log_extents(self) -> Array:
         """Return, for each m, the largest log extent of a trajectory with m magic sites."""
@@ -126,12 +143,17 @@ def allocate(sites: MagicSites, delta: float, recipe: str, pivots: Pivots = top_
         delta = 0.0
     cutoff, tail, probabilities = truncate(sites.rates, delta, recipe, share)
     log_extents = sites.log_extents()[: cutoff + 1]
-    widest = float(sites.extents.max(initial=1.0))
+    widest, alike = float(sites.extents.max(initial=1.0)), sites.alike
 
     def infidelity(m: int, depth: int) -> float:
-        if sites.subspace or m == 0:
-            return subspace_infidelity(m, pivots(m, depth), widest) if depth < m else 0.0
-        return independent_infidelity(depth, log_extents[m])
+        if m and not sites.subspace:
+            return independent_infidelity(depth, log_extents[m])
+        if depth >= m:
+            return 0.0
+        bound = subspace_infidelity(m, pivots(m, depth), widest)
+        if alike:
+            return bound
+        return min(bound, mixed_subspace_infidelity(m, pivots(m, depth), log_extents[m]))
 
     counts = np.arange(cutoff + 1)
     deepest = np.minimum(counts if sites.subspace else counts * MAX_DEPTH, MAX_DEPTH)

@@ -28,7 +28,10 @@ class SubspaceTables(NamedTuple):
 
 
 class CertifiedSubspaces:
-    """The tables that `start_terms` reads. A search runs only once a shot needs its result."""
+    """The tables that `start_terms` reads. A search runs only once a shot needs its result.
+
+    Lemma 2 speaks of equal states. Sites of several extents get random subspaces of its dimension.
+    """
 
     def __init__(
         self,
@@ -45,7 +48,7 @@ class CertifiedSubspaces:
             for m, depth in enumerate(budget.depths.tolist()):
                 for chosen in {math.floor(depth), math.ceil(depth)}:
                     table[m, chosen - int(depth), :chosen] = pivots(m, chosen)
-        searched = (recipe == "paper" and sites.subspace) & (budget.depths < counts)
+        searched = (recipe == "paper" and sites.subspace and sites.alike) & (budget.depths < counts)
         words = words_for(budget.cutoff) if searched.any() else 0
         self.tables = SubspaceTables(
             budget.depths.astype(float),
