@@ -1,7 +1,10 @@
 """Sizes past one word, and past what a density matrix could check."""
 
+import subprocess
+import sys
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,15 +28,21 @@ def sample_bits(circuit, shots, **options):
     return bits.to_bool_array(order="little").astype(int)
 
 
-@pytest.mark.parametrize("method", ["low_rank", "exact"])
-def test_cross_entropy_fidelity_at_16_qubits_and_40_t(method):
-    circuit, shots = scrambled(16, 40), 8000
+@pytest.mark.parametrize(
+    ("method", "delta"),
+    [("exact", 0.01), ("low_rank", 0.01), ("low_rank", 0.25), ("low_rank", 0.5)],
+)
+def test_the_loss_of_cross_entropy_fidelity_is_the_bound(method, delta):
+    """A scrambled circuit forgets its output after any error, so the fidelity is F itself."""
+    circuit, shots, options = scrambled(16, 32), 30_000, {"method": method, "delta": delta}
+    bound = NoisyMagicBackend(**options).plan(circuit, shots).error_bound
+    assert bound == (0 if method == "exact" else pytest.approx(delta, rel=0.1))
     ideal = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities()
-    seen = ideal[sample_bits(circuit, shots, method=method) @ 2 ** np.arange(16)]
+    seen = ideal[sample_bits(circuit, shots, **options) @ 2 ** np.arange(16)]
     signal = (ideal**2).sum() - 2**-16
     fidelity, error = (seen.mean() - 2**-16) / signal, seen.std() / signal / np.sqrt(shots)
-    assert error < 0.025
-    assert -0.01 - 5 * error < fidelity - 1 < 5 * error
+    assert error < 0.011
+    assert abs(1 - fidelity - bound) < 4 * error
 
 
 def brickwork(n, layers, t_every, rng):
@@ -110,13 +119,23 @@ def test_the_hidden_shift_is_found_exactly():
     assert result.results[0].metadata["error_bound"] == 0
 
 
-@pytest.mark.parametrize("name", ["hundred", "terabyte-100", "terabyte-200"])
-def test_the_largest_workloads_run_within_delta_and_500_mb(name):
-    workload = WORKLOADS[name]
-    backend = NoisyMagicBackend(magic_noise=workload.p, max_memory_mb=500, seed_simulator=1)
-    result = backend.run(workload.build(), shots=2).result()
+LARGEST = """
+from benchmarks.workloads import WORKLOADS
+from qiskit_noisymagic import NoisyMagicBackend
+for name in ("hundred", "terabyte-100", "terabyte-200"):
+    backend = NoisyMagicBackend(magic_noise=WORKLOADS[name].p, seed_simulator=1, threads=2)
+    result = backend.run(WORKLOADS[name].build(), shots=2).result()
     assert sum(result.get_counts().values()) == 2
     assert 0 < result.results[0].metadata["error_bound"] <= 0.01
+print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It reads the peak memory from /proc.")
+def test_the_largest_workloads_peak_below_500_mb():
+    """low_rank/test_bounds.py measures their error. Compiling takes more, so it may go first."""
+    command, root = [sys.executable, "-c", LARGEST], Path(__file__).parents[2]
+    assert any(50e3 < int(subprocess.check_output(command, cwd=root)) < 500e3 for _ in range(2))
 
 
 def random_route(name, n, sites, p, shots):
