@@ -7,12 +7,12 @@ the site's radius by 1 - 2q, at any angle. The channel keeps the rest, and nothi
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from collections import Counter
 from noisymagic.kernels.bits import copy_into, lowest_bit, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, JUMP, ROTATE
