@@ -27,13 +27,13 @@ from noisymagic.program.opcodes import (
     ROTATE,
     XOR,
 )
-from noisymagic.program.ops import ONE, ZERO
+from noisymagic.program.ops import ONE, ZERO, Program
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.compile.reordering import lazy_order
 from noisymagic.qubits.stabilizer.flips import Faults, Readout
 
 # Rows times slots grows as the square of a circuit's length. A table may be small, or else in
-# proportion to the work that it saves; past that the circuit is run shot by shot.
+# proportion to the work that it saves; past that the circuit is left to Pauli frames.
 _SMALL_TABLE_BITS, _MAX_TABLE_BITS = 2**26, 2**31
 _ROWS_PER_SHOT = 16
 _MAX_FEEDBACK_BITS = 2**41  # Every feedback may add to every row; this many take about a second.
@@ -79,16 +79,13 @@ class SignMap:
         """Return the noise. The magic sites' own flips are part of it if `magic_flips`."""
         lowered, code = self.lowered, self.lowered.code
         channels = lowered.program.channels
-        noisy = code[:, 0] == FAULT
-        site_noise = (lowered.site_radii < 1) & (magic_flips | (lowered.site_angles == 0))
-        noisy[code[:, 0] == ROTATE] = site_noise
-        at = np.flatnonzero(noisy)
+        at = self._noisy_rows(magic_flips)
         is_channel = code[at, 0] == FAULT
         which = np.where(is_channel, code[at, 2], -1).astype(np.int64)
         sizes, chances = np.ones(len(at), np.int64), np.zeros(len(at))
         sizes[is_channel] = channels.generators[which[is_channel]]
         chances[is_channel] = channels.cumulative[channels.starts[which[is_channel] + 1] - 1]
-        chances[~is_channel] = (1 - lowered.site_radii[site_noise]) / 2
+        chances[~is_channel] = (1 - lowered.site_radii[code[at[~is_channel], 2]]) / 2
         starts = np.cumsum(sizes) - sizes
         paulis = np.repeat(code[at, 1] - starts, sizes) + np.arange(sizes.sum())
         rows = self._struck_after(np.repeat(at, sizes), paulis)
@@ -100,11 +97,24 @@ class SignMap:
             self._closed(np.concatenate([rows, self._unit_rows(misread_slots)])),
         )
 
+    def fault_origins(self, magic_flips: bool) -> Array:
+        """Return the row of the lowered code behind each of `faults(magic_flips)`."""
+        misread_slots = [slot for slot, _ in self._wiring.even_misreads]
+        misreads = np.flatnonzero(np.isin(self.slots, misread_slots))
+        return np.append(self._noisy_rows(magic_flips), misreads)
+
     def columns(self, rows: Array, code_rows: Array) -> Array:
         """Keep `readout.words` words of visible bits, then the slots of `code_rows` in order."""
         destinations = self._visible.copy()
         destinations[self.slots[code_rows]] = 64 * self.readout.words + np.arange(len(code_rows))
         return move_columns(rows, destinations, 64 * self.readout.words + len(code_rows))
+
+    def _noisy_rows(self, magic_flips: bool) -> Array:
+        lowered, code = self.lowered, self.lowered.code
+        noisy = code[:, 0] == FAULT
+        site_noise = (lowered.site_radii < 1) & (magic_flips | (lowered.site_angles == 0))
+        noisy[code[:, 0] == ROTATE] = site_noise
+        return np.flatnonzero(noisy)
 
     def _unit_rows(self, slots: Array) -> Array:
         rows = np.zeros((len(slots), words_for(self.count)), np.int64)
@@ -160,22 +170,30 @@ class SignMap:
         )
 
 
+def only_flips_signs(code: Array) -> bool:
+    return not np.bincount(code[:, 0], minlength=len(OPERATIONS))[~IS_SIGN_ONLY].any()
+
+
+def table_size(program: Program, code: Array, shots: int) -> tuple[int, bool]:
+    """Return about how many bits the rows of `code` take, and whether that many are allowed."""
+    present = np.bincount(code[:, 0], minlength=len(OPERATIONS))
+    generators = program.channels.generators[code[code[:, 0] == FAULT, 2]].sum()
+    others = present[[MEASURE, FEEDBACK, XOR, XOR, MISREAD]].sum()
+    others += min(present[ROTATE], (program.site_radii < 1).sum())
+    others += code[code[:, 0] == PARITY, 3].sum()
+    rows = int(generators + 2 * others + 2 * program.num_qubits)
+    bits = rows * int(present[[ROTATE, MEASURE, XOR, PARITY, MISREAD]].sum())
+    allowed = _MAX_TABLE_BITS if rows <= _ROWS_PER_SHOT * shots else _SMALL_TABLE_BITS
+    return bits, bits <= allowed and bits * int(present[FEEDBACK]) <= _MAX_FEEDBACK_BITS
+
+
 def sign_map(lowered: Lowered, shots: int, reorder: bool = True) -> SignMap | None:
     """Return None if the program does more than flip signs, or its rows would be too many."""
-    code, program = lowered.code, lowered.program
-    present = np.bincount(code[:, 0], minlength=len(OPERATIONS))
-    if present[~IS_SIGN_ONLY].any():
+    code = lowered.code
+    if not (only_flips_signs(code) and table_size(lowered.program, code, shots)[1]):
         return None
     has_slot = np.isin(code[:, 0], (MEASURE, XOR, PARITY, MISREAD))
     has_slot[code[:, 0] == ROTATE] = lowered.site_angles != 0
-    generators = program.channels.generators[code[code[:, 0] == FAULT, 2]].sum()
-    others = present[[MEASURE, FEEDBACK, XOR, XOR, MISREAD]].sum() + (lowered.site_radii < 1).sum()
-    others += code[code[:, 0] == PARITY, 3].sum()
-    rows = generators + 2 * others + 2 * lowered.num_qubits
-    allowed = _MAX_TABLE_BITS if rows <= _ROWS_PER_SHOT * shots else _SMALL_TABLE_BITS
-    bits = rows * has_slot.sum()
-    if bits > allowed or bits * present[FEEDBACK] > _MAX_FEEDBACK_BITS:
-        return None
     slots = np.where(has_slot, ONE + np.cumsum(has_slot), ZERO)
     wiring = _wire(lowered, slots)
     return None if wiring is None else SignMap(lowered, slots, wiring, reorder)
@@ -220,7 +238,8 @@ def _trace_back(
 ) -> None:
     """Set rows[s] to the slots of the axes from positions[s] on that anticommute with strikes[s].
 
-    Going backwards, exposed[j] is that set for the Pauli that has only bit j.
+    Going backwards, exposed[j] is that set for the Pauli that has only bit j. It and
+    rows[strike, word] start as zeros and are overwritten. Axes and strikes are [index, Pauli word].
     """
     words = axes.shape[1] >> 1
     position = len(axes)
@@ -241,7 +260,10 @@ def _trace_back(
 
 @kernel
 def _close(rows: Array, causes: Array, effects: Array, starts: Array, ends: Array) -> None:
-    """Add to each row what its slots flip in turn. An effect always comes after its cause."""
+    """Add to rows[row, word] what their slots flip in turn. An effect comes after its cause.
+
+    effects[cause, word] is zero outside the words starts[cause] to ends[cause] - 1.
+    """
     for row in rows:
         for index in range(len(causes)):
             if get_bit(row, causes[index]):

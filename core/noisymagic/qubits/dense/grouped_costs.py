@@ -9,49 +9,23 @@ import numpy as np
 from noisymagic.kernels.jit import Array
 from noisymagic.qubits import costs
 from noisymagic.qubits.dense.register import COLLAPSE, KIND, WIDTH_BEFORE
+from noisymagic.qubits.dense.tape_sources import FlipSource
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
-from noisymagic.qubits.stabilizer.flips import Readout, Sources, draw_seconds
 from noisymagic.route import Request
 
 _FLIP_BYTES = 2**25  # of one chunk
 _CHUNK_SHOTS = 2**16  # past this the flips leave the cache
 _SORT_SECONDS = 2.5e-9  # for each shot, at each step that can split a group
+_WORD_SECONDS = 0.15e-9  # of an outcome's byproduct
 _START_SECONDS = 30e-6  # of a chunk
 
 
 class GroupedCosts:
-    def __init__(self, tape: Tape, sources: Sources, readout: Readout) -> None:
-        self._tape, self._sources, self._readout = tape, sources, readout
-        self._visible_words = readout.words
-        self._count_branches()
-
-    def _count_branches(self) -> None:
-        """Find how many faults and open outcomes can have split a group before each step."""
-        tape, sources = self._tape, self._sources
+    def __init__(self, tape: Tape, source: FlipSource) -> None:
+        self._tape, self._source = tape, source
         is_collapse = tape.steps[:, KIND] == COLLAPSE
-        varying = np.flatnonzero(~is_collapse & (tape.links != SAME_SIGN))
-
-        def first_steps(rows: Array) -> Array:
-            """Columns are in the order of the tape, so a row's lowest bit is its first step."""
-            signs = rows[:, self._visible_words :]
-            if not len(varying):
-                return np.full(len(rows), len(tape.steps))
-            word = np.argmax(signs != 0, axis=1)
-            lowest = signs[np.arange(len(rows)), word]
-            column = 64 * word + np.bitwise_count((~lowest & (lowest - 1)).view(np.uint64))
-            return np.where(lowest != 0, varying[column % len(varying)], len(tape.steps))
-
-        def running(steps: Array, weights: Array | None = None) -> Array:
-            return np.cumsum(np.bincount(steps, weights, len(tape.steps) + 1))[:-1]
-
-        faults = sources.faults
-        struck = np.zeros(0, np.int64)
-        if len(faults.starts):
-            struck = np.minimum.reduceat(first_steps(faults.rows), faults.starts)
-        coins = first_steps(sources.coins[:, [1, 2, 4, 8]].reshape(-1, len(sources.base)))
-        self._expected_faults = running(struck, np.minimum(faults.chances, 0.5))
-        self._possible_faults = running(struck) * 1.0
-        self._open_outcomes = running(coins) + np.cumsum(is_collapse) - is_collapse
+        self._expected_faults, self._possible_faults, coins = source.spread(tape)
+        self._open_outcomes = coins + np.cumsum(is_collapse) - is_collapse
         self.passes = costs.dense_step_seconds(tape.steps[:, WIDTH_BEFORE]) * (1 + is_collapse)
 
     def _groups(self, shots: int) -> Array:
@@ -69,12 +43,16 @@ class GroupedCosts:
         return np.clip(groups + shots * rest, 1, np.minimum(most, shots))
 
     def seconds(self, shots: int) -> float:
-        sorting = _SORT_SECONDS * (self._tape.links != SAME_SIGN).sum()
-        per_shot = draw_seconds(self._sources, self._readout) + sorting
-        first_touch = costs.first_touch_seconds(8.0 * self.arena_floats(shots))
-        return float(
-            _START_SECONDS + first_touch + shots * per_shot + self._groups(shots) @ self.passes
+        return _START_SECONDS + self._source.seconds(shots) + self.play_seconds(shots)
+
+    def play_seconds(self, shots: int) -> float:
+        tape = self._tape
+        sorting = (
+            _SORT_SECONDS * (tape.links != SAME_SIGN).sum()
+            + _WORD_SECONDS * tape.byproducts.size / 2
         )
+        first_touch = costs.first_touch_seconds(8.0 * self.arena_floats(shots))
+        return float(first_touch + shots * sorting + self._groups(shots) @ self.passes)
 
     def arena_floats(self, shots: int) -> int:
         """Each split on the way to a step holds one state, and halves the group at least.
@@ -90,11 +68,13 @@ class GroupedCosts:
         return int(max(room[0], room[held].sum() + newest))
 
     def bytes(self, shots: int) -> float:
-        return 8.0 * (self.arena_floats(shots) + shots * (len(self._sources.base) + 1))
+        words = self.arena_floats(shots) + shots * (self._source.words + 1)
+        return 8.0 * words + self._source.scratch_bytes
 
     def choose_chunk(self, request: Request) -> int:
         """Long chunks share more states, and short ones spread over more threads."""
-        chunk = max(1, min(request.shots, _FLIP_BYTES // (8 * len(self._sources.base))))
+        batch = self._source.batch
+        chunk = max(1, min(request.shots, max(batch, _FLIP_BYTES // (8 * self._source.words))))
         while chunk > 1 and self.bytes(chunk) > request.max_memory_bytes / 2:
             if (
                 self.bytes(chunk) < request.max_memory_bytes
@@ -111,4 +91,4 @@ class GroupedCosts:
             if brief or seconds > slack * best * half:
                 break
             chunk = half
-        return chunk
+        return chunk - chunk % batch if batch < chunk < request.shots else chunk

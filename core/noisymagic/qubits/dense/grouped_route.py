@@ -18,8 +18,9 @@ from noisymagic.qubits.dense.grouped import play_tape
 from noisymagic.qubits.dense.grouped_costs import GroupedCosts
 from noisymagic.qubits.dense.register import KIND, SPIN, WIDTH_BEFORE
 from noisymagic.qubits.dense.tape import CompiledTape, compile_tape
-from noisymagic.qubits.dense.tape_steps import SAME_SIGN
-from noisymagic.qubits.stabilizer.flips import draw_all_flips, gather_sources, read_out
+from noisymagic.qubits.dense.tape_sources import FlipSource, TableFlips
+from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
+from noisymagic.qubits.stabilizer.flips import read_out
 from noisymagic.route import Estimate, Request, Route, Samples, SharedChunkRoute
 
 _SHARED_WIDTH = 18  # from here on, one pass is worth spreading over threads
@@ -36,27 +37,25 @@ def grouped_routes(signs: SignMap | None, request: Request) -> Iterator[Route]:
         yield GroupedRoute(compiled, request)
 
 
-class GroupedRoute(SharedChunkRoute):
-    def __init__(self, given: CompiledTape | SignMap, request: Request) -> None:
-        compiled = compile_tape(given) if isinstance(given, SignMap) else given
-        if compiled is None:
-            raise TooWide
-        self._tape, self._readout = compiled.tape, compiled.readout
-        self._sources = gather_sources(
-            compiled.base, compiled.coins, compiled.faults, compiled.channels
-        )
-        self._costs = costs = GroupedCosts(self._tape, self._sources, self._readout)
+class TapeRoute(SharedChunkRoute):
+    """Draws the flips of a chunk of shots from `source`, and then plays the tape for them all."""
+
+    def __init__(
+        self, name: str, tape: Tape, source: FlipSource, magic: int, request: Request
+    ) -> None:
+        self._tape, self._source, self._readout = tape, source, source.readout
+        self._costs = costs = GroupedCosts(tape, source)
         chunk = costs.choose_chunk(request)
         chunks, rest = divmod(request.shots, chunk)
         self.estimate = Estimate(
             engine="exact",
-            route="grouped",
+            route=name,
             error_bound=0.0,
             seconds=chunks * costs.seconds(chunk) + (costs.seconds(rest) if rest else 0),
             memory_bytes=costs.bytes(chunk),
             chunk_shots=chunk,
-            expected_magic=compiled.magic,
-            worst_magic=compiled.magic,
+            expected_magic=magic,
+            worst_magic=magic,
             width=int(self._tape.steps[:, WIDTH_BEFORE].max(initial=0)),
         )
 
@@ -73,8 +72,8 @@ class GroupedRoute(SharedChunkRoute):
         threads: int,
     ) -> Samples:
         stream = new_stream(seed, first)
-        flips = np.empty((count, len(self._sources.base)), np.int64)
-        draw_all_flips(self._sources, flips, stream)
+        flips = np.empty((count, self._source.words), np.int64)
+        self._source.draw(flips, stream, stop)
         if len(self._tape.steps):
             self._play(flips, int(random_word(stream)), stop, pool, threads)
         packed = np.empty((0 if stop[0] else count, self._readout.output_bytes), np.uint8)
@@ -119,3 +118,14 @@ class GroupedRoute(SharedChunkRoute):
             else:
                 evolve(state, step, angle)
         return shared
+
+
+class GroupedRoute(TapeRoute):
+    """The tape of a program that is short enough for a table of every fault's flips."""
+
+    def __init__(self, given: CompiledTape | SignMap, request: Request) -> None:
+        compiled = compile_tape(given) if isinstance(given, SignMap) else given
+        if compiled is None:
+            raise TooWide
+        source = TableFlips(compiled, request.shots)
+        super().__init__("grouped", compiled.tape, source, compiled.magic, request)

@@ -19,7 +19,7 @@ from noisymagic.program.ops import Channels
 from noisymagic.qubits.compile.signs import SignMap
 from noisymagic.qubits.dense.register import COLLAPSE, DENSE, FIXED, KIND, RANDOM, SOURCE
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape, new_tape, walk_frame
-from noisymagic.qubits.stabilizer.flips import Faults, Readout
+from noisymagic.qubits.stabilizer.flips import Faults, Readout, clear_columns
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,13 @@ def compile_tape(signs: SignMap) -> CompiledTape | None:
     base = signs.base_row(signs.steps[walk.measured[~is_open & (walk.values == 1)]])
     byproducts = signs.byproduct_rows(walk.byproducts[is_open], walk.measured[is_open])
 
-    # Only the rotations whose sign can vary need a column.
+    # A stabilizer does nothing, so its row may be added to any other. That clears a tilt's sign.
+    tilted = walk.steps[walk.tilts, SOURCE]
+    gauges = signs.byproduct_rows(walk.stabilizers, tilted)
+    for rows in (base, byproducts, faults.rows):
+        clear_columns(rows, signs.slots[signs.steps[tilted]], gauges)
+
+    # Only the rotations whose sign can still vary need a column.
     rotations = np.flatnonzero(walk.steps[:, KIND] != COLLAPSE)
     rows = signs.steps[walk.steps[rotations, SOURCE]]
     touched = np.bitwise_or.reduce(np.concatenate([base, byproducts, faults.rows]))

@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisymagic.kernels.jit import Array, kernel
+from noisymagic.kernels.bits import lowest_bit
+from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.program.opcodes import MEASURE, ROTATE
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.dense.amplitudes import BLOCK
 from noisymagic.qubits.dense.register import (
     COLLAPSE,
     FIXED,
+    GROW,
     KIND,
     OVERFLOWED,
+    SOURCE,
     WIDTH_BEFORE,
     Register,
     measure,
@@ -22,7 +25,7 @@ from noisymagic.qubits.dense.register import (
     reset_register,
     rotate,
 )
-from noisymagic.qubits.stabilizer.frame import DESTABILIZER, read_row
+from noisymagic.qubits.stabilizer.frame import DESTABILIZER, STABILIZER, read_row
 
 SAME_SIGN = -1
 
@@ -46,6 +49,10 @@ class Walk(NamedTuple):
     kinds: Array  # of each measurement: FIXED, RANDOM or DENSE
     values: Array  # the outcome of each that is FIXED
     byproducts: Array  # for each of the others, the Pauli that turns its outcome 0 into 1
+    tilts: Array  # the GROW steps, in the order of their positions
+    stabilizers: (
+        Array  # for each of those, one that holds just before its rotation, and reverses it
+    )
 
 
 def new_tape(steps: Array, angles: Array, links: Array, byproducts: Array) -> Tape:
@@ -65,14 +72,18 @@ def walk_frame(lowered: Lowered, rows: Array, certain: bool) -> Walk | None:
     measured = np.flatnonzero(code[:, 0] == MEASURE)
     register = new_register(lowered.num_qubits, len(code))
     findings = np.zeros((len(measured), 2), np.int64)
-    byproducts = np.zeros((len(measured), lowered.paulis.shape[1]), np.int64)
-    _record(register, code, lowered.paulis, lowered.site_angles, certain, findings, byproducts)
+    partners = np.zeros((len(code), lowered.paulis.shape[1]), np.int64)
+    _record(register, code, lowered.paulis, lowered.site_angles, certain, findings, partners)
     if register.sizes[OVERFLOWED]:
         return None
     # Nothing looks at the steps after the last measurement.
     end = np.flatnonzero(register.tape[:, KIND] == COLLAPSE).max(initial=-1) + 1
     steps, angles = register.tape[:end].copy(), register.tape_angles[:end].copy()
-    return Walk(steps, angles, measured, findings[:, 0], findings[:, 1], byproducts)
+    tilts = np.flatnonzero(steps[:, KIND] == GROW)
+    tilts = tilts[np.argsort(steps[tilts, SOURCE])]
+    kinds, values = findings.T
+    stabilizers = partners[steps[tilts, SOURCE]]
+    return Walk(steps, angles, measured, kinds, values, partners[measured], tilts, stabilizers)
 
 
 @kernel
@@ -83,11 +94,12 @@ def _record(
     angles: Array,
     certain: bool,
     findings: Array,
-    byproducts: Array,
+    partners: Array,
 ) -> None:
-    """Overwrite the register, findings[measurement, 2] and byproducts[measurement, Pauli word].
+    """Overwrite the register, findings[measurement, 2] and partners[row, Pauli word].
 
-    A finding is what `measure` returns. A fixed outcome's byproduct is left as it is.
+    A finding is what `measure` returns. The partner of an open measurement is its byproduct, and
+    that of a rotation which tilts a qubit is the stabilizer that the qubit had.
     """
     reset_register(register)
     measured = 0
@@ -95,12 +107,25 @@ def _record(
         pauli = paulis[code[row, 1]]
         if code[row, 0] == ROTATE:
             rotate(register, pauli, angles[code[row, 2]], row, certain)
+            _read_lost_stabilizer(register, row, partners[row])
         else:
             finding, value = measure(register, pauli, row)
             findings[measured, 0], findings[measured, 1] = finding, value
             if finding != FIXED:
-                read_row(register.frame, DESTABILIZER, value, byproducts[measured])
+                read_row(register.frame, DESTABILIZER, value, partners[row])
                 certain = False
             measured += 1
         if register.sizes[OVERFLOWED]:
             return
+
+
+@inlined
+def _read_lost_stabilizer(register: Register, row: int, pauli: Array) -> None:
+    """Overwrite `pauli` if the rotation of this row, which is still marked, has tilted a qubit."""
+    for word in range(len(register.tilted)):
+        qubits = register.tilted[word] & register.frame.marks[STABILIZER, word]
+        while qubits:
+            qubit = 64 * word + lowest_bit(qubits)
+            if register.tilt_sources[qubit] == row:
+                read_row(register.frame, STABILIZER, qubit, pauli)
+            qubits &= qubits - 1

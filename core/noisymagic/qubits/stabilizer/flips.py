@@ -55,9 +55,13 @@ def gather_sources(base: Array, coins: Array, faults: Faults, channels: Channels
         faults = Faults(
             faults.chances[felt], faults.channels[felt], faults.starts[felt], faults.rows
         )
+    return Sources(base, tables, np.cumsum(hazards_of(faults.chances)), faults, channels)
+
+
+def hazards_of(chances: Array) -> Array:
+    """Return -log(1 - chance): the stretch of a Poisson process that is hit with that chance."""
     with np.errstate(divide="ignore"):
-        hazards = np.minimum(-np.log1p(-faults.chances), _CERTAIN_HAZARD)
-    return Sources(base, tables, np.cumsum(hazards), faults, channels)
+        return np.minimum(-np.log1p(-chances), _CERTAIN_HAZARD)
 
 
 def draw_seconds(sources: Sources, readout: Readout) -> float:
@@ -70,6 +74,7 @@ def draw_seconds(sources: Sources, readout: Readout) -> float:
 
 @inlined
 def draw_flips(sources: Sources, flips: Array, stream: Array) -> None:
+    """Overwrite flips[word] with the base row, XOR the rows of one shot's coins and faults."""
     copy_into(flips, sources.base)
     tosses = 0
     for group in range(len(sources.coins)):
@@ -103,19 +108,35 @@ def _first_above(rising: Array, low: int, value: float) -> int:
 
 @kernel
 def draw_all_flips(sources: Sources, flips: Array, stream: Array) -> None:
+    """Overwrite flips[shot, word]."""
     for shot in range(len(flips)):
         draw_flips(sources, flips[shot], stream)
 
 
 @kernel
+def clear_columns(rows: Array, columns: Array, pivots: Array) -> None:
+    """Add pivots[i, word] to each of rows[row, word] that has columns[i] set, for i in order."""
+    for row in rows:
+        for index in range(len(columns)):
+            if get_bit(row, columns[index]):
+                xor_into(row, pivots[index])
+
+
 def read_out(readout: Readout, flips: Array, packed: Array, stream: Array) -> None:
-    """Apply the last readout errors to each shot's flips, and pack its outputs."""
-    for shot in range(len(packed)):
-        visible = flips[shot]
+    """Apply the last readout errors to flips[shot, word], and overwrite packed[shot, byte]."""
+    flips = flips[: len(packed)]
+    if len(readout.misreads):
+        _misread_all(readout, flips, stream)
+    if packed.size:
+        row = np.dtype((np.void, readout.output_bytes))  # which NumPy copies in one move
+        packed.view(row)[:] = flips.view(np.uint8)[:, : readout.output_bytes].view(row)
+
+
+@kernel
+def _misread_all(readout: Readout, flips: Array, stream: Array) -> None:
+    for visible in flips:
         for index in range(len(readout.misreads)):
             _misread(readout.tables, readout.misreads[index], visible, stream)
-        for byte in range(readout.output_bytes):
-            packed[shot, byte] = visible[byte >> 3] >> (8 * (byte & 7))
 
 
 @inlined

@@ -1,0 +1,44 @@
+"""Pauli frames against density matrices, and their kernels against plain NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from noisymagic.kernels.bits import unpack_rows
+from noisymagic.qubits.frames.batches import BATCH, gather_rows
+from noisymagic.qubits.frames.routes import frame_route
+from tests.qubits.oracle import build, distribution, draw, random_operations, request
+from tests.qubits.test_routes import BITS, SIGNS_ONLY
+from tests.statistics import assert_fits
+
+SHOTS = 20_000
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32))
+def test_random_programs_follow_their_density_matrix(seed):
+    rng = np.random.default_rng(seed)
+    n, p = int(rng.integers(1, 5)), rng.choice([0, 0, 0.03, 0.3, 0.9, 1])
+    operations = random_operations(n, BITS, 25, rng, [*SIGNS_ONLY, "angle"])
+    operations += random_operations(n, BITS, 3, rng, ["misread"])[: seed % 4]
+    if seed % 5 == 0:  # A misread value that is then overwritten is no output.
+        operations.append(("measure", "X", [0], 0, False))
+    places = rng.permutation(140)[:n].tolist() if rng.random() < 0.2 else None
+    route, _ = frame_route(build(n, BITS, operations, p, places), request(SHOTS))
+    assert_fits(draw(route, SHOTS, seed), distribution(n, operations, p))
+
+
+def test_a_bit_that_is_read_after_an_uneven_readout_error_has_no_frames():
+    operations = [("measure", "X", [0], 0, False), ("misread", [0], [[0.9, 0.1], [0.3, 0.7]])]
+    assert frame_route(build(1, 2, operations, 0), request(1))
+    assert frame_route(build(1, 2, [*operations, ("xor", 1, 0, 1)], 0), request(1)) is None
+
+
+@pytest.mark.parametrize("lanes", [1, 65, BATCH])
+def test_gathering_rows_is_a_transposition(lanes):
+    rng = np.random.default_rng(lanes)
+    cells, base = rng.integers(-(2**63), 2**63, (90, 8)), rng.integers(-(2**63), 2**63, 3)
+    columns, rows = rng.integers(90, size=192), np.zeros((lanes, 3), np.int64)
+    gather_rows(cells.ravel(), columns, base, np.zeros(BATCH, np.int64), rows)
+    assert (unpack_rows(rows ^ base, 192) == unpack_rows(cells, lanes)[columns].T).all()
