@@ -10,6 +10,7 @@ from noisymagic.qubits.compile.reordering import reschedule
 from noisymagic.qubits.compile.signs import sign_map
 from noisymagic.qubits.dense.grouped_route import GroupedRoute
 from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
+from noisymagic.qubits.dense.tape import compile_tape
 from noisymagic.qubits.gauss.site_graph import site_graph
 from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
@@ -33,8 +34,10 @@ ROUTES = {
     "thinned": lambda lowered, wanted: StepwiseRoute(reschedule(lowered), wanted, thin=True),
     "flipped": lambda lowered, wanted: StepwiseRoute(lowered, wanted, thin=False),
     "adaptive": lambda lowered, wanted: AdaptiveRoute(reschedule(lowered), wanted),
-    "grouped": lambda lowered, wanted: GroupedRoute(sign_map(lowered, 1), wanted),
-    "grouped in order": lambda lowered, wanted: GroupedRoute(sign_map(lowered, 1, False), wanted),
+    "grouped": lambda lowered, wanted: GroupedRoute(compile_tape(sign_map(lowered, 1)), wanted),
+    "grouped in order": lambda lowered, wanted: GroupedRoute(
+        compile_tape(sign_map(lowered, 1, False)), wanted
+    ),
     "low rank": lambda lowered, wanted: SignOnlyRoute(site_graph(sign_map(lowered, 1)), wanted),
     "walsh": walsh,
 }

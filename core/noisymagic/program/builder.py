@@ -9,10 +9,12 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Noise, bloch_vector, flip_probability, is_noiseless
+from noisymagic.program.channels import checked_kraus, pauli_probabilities
 from noisymagic.program.cliffords import TURN_CODES, turn_code
 from noisymagic.program.limits import (
     MAX_CLASSICAL_BITS,
@@ -45,6 +47,8 @@ from noisymagic.program.ops import (
     eighth_turns,
 )
 from noisymagic.program.tables import ChannelTable, ConfusionTable
+
+_SHORTEST_SPAN = 64  # rows
 
 
 class Label:
@@ -91,7 +95,8 @@ class ProgramBuilder:
         self._matchgates: list[Array] = []
         self._fermion_noises: list[Noise] = []
         self._t_count = self._ideal_rotations = self._depth = 0
-        self._noisy = False
+        self._spans = array("q")
+        self._noisy = self._ideal = False
 
     def new_qubit(self) -> int:
         """Add a qubit in |0>, beyond those that the builder started with."""
@@ -104,6 +109,13 @@ class ProgramBuilder:
         for code in TURN_CODES[name]:
             self._code.extend((CLIFFORD, first, second, code))
 
+    def clifford_layer(self, turns: Sequence[tuple[str, int]], qubits: Array) -> None:
+        """Apply one gate, spelled as in `CLIFFORDS`, to each row of qubits[gate, 1 or 2]."""
+        rows = np.empty((len(qubits), len(turns), 4), np.int32)
+        rows[..., 0], rows[..., 1], rows[..., 2] = CLIFFORD, qubits[:, :1], qubits[:, -1:]
+        rows[..., 3] = [turn_code(*turn) for turn in turns]
+        self._code.frombytes(rows.tobytes())
+
     def rotate(
         self, letters: str, qubits: Sequence[int], angle: float, noise: Noise | None = None
     ) -> None:
@@ -113,7 +125,7 @@ class ProgramBuilder:
         eighths = eighth_turns(angle)
         if eighths == 0 or not letters.strip("I"):
             return
-        if eighths is None:
+        if eighths is None or (eighths % 2 and self._ideal and noise is None):
             self._ideal_rotations += 1
             self._site(letters, qubits, math.atan2(math.sin(angle), math.cos(angle)), 1.0)
         elif eighths % 2:
@@ -123,6 +135,18 @@ class ProgramBuilder:
             self._code.extend((CLIFFORD, qubits[0], qubits[-1], turn_code(letters, eighths // 2)))
         else:
             self._site(letters, qubits, eighths * math.pi / 4, 1.0)
+
+    @contextmanager
+    def ideal(self) -> Iterator[None]:
+        """Inside the block, only a rotation with a noise of its own is an injection.
+
+        It is for the rotations of a synthesis, which are no gates that the user wrote.
+        """
+        before, self._ideal = self._ideal, True
+        try:
+            yield
+        finally:
+            self._ideal = before
 
     def magic_state(self, qubit: int, noise: Noise | None = None) -> None:
         """Reset `qubit` and prepare the noisy |H> on it."""
@@ -152,7 +176,11 @@ class ProgramBuilder:
     def reset(self, qubit: int) -> None:
         (outcome,) = self.new_bits(1)
         self.measure("Z", (qubit,), outcome)
-        self._code.extend((FEEDBACK, self._pauli("X", (qubit,)), outcome, 0))
+        self.feedback("X", (qubit,), outcome)
+
+    def feedback(self, letters: str, qubits: Sequence[int], bit: int) -> None:
+        """Apply a Pauli if `bit` is 1."""
+        self._code.extend((FEEDBACK, self._pauli(letters, qubits), bit, 0))
 
     def pauli_channel(self, errors: Mapping[str, float], qubits: Sequence[int]) -> None:
         """Apply one Pauli string, drawn with the given probabilities; otherwise nothing."""
@@ -162,6 +190,35 @@ class ProgramBuilder:
             for letters in generators:
                 self._pauli(letters, qubits)
             self._code.extend((FAULT, first, channel, 0))
+
+    def pauli_channel_layer(self, errors: Mapping[str, float], qubits: Array) -> None:
+        """Apply `pauli_channel` to each row of qubits[use, letter]."""
+        channel, generators = self._channels.add(errors)
+        if not generators:
+            return
+        letters = np.array([[LETTERS[letter] for letter in each] for each in generators])
+        owners, places = np.nonzero(letters)
+        rows = np.zeros((len(qubits), 4), np.int32)
+        rows[:, 0], rows[:, 2] = FAULT, channel
+        rows[:, 1] = len(self._pauli_starts) - 1 + len(generators) * np.arange(len(qubits))
+        ends = len(self._pauli_values) + np.cumsum(np.tile(np.bincount(owners), len(qubits)))
+        values = 4 * qubits[:, places] + letters[owners, places]
+        self._code.frombytes(rows.tobytes())
+        self._pauli_starts.frombytes(ends.astype(np.int64).tobytes())
+        self._pauli_values.frombytes(values.astype(np.int64).tobytes())
+
+    def channel(
+        self,
+        kraus: Sequence[ArrayLike],
+        qubits: Sequence[int],
+        name: str,
+        record: Sequence[int] | None = None,
+    ) -> None:
+        """Apply a Pauli channel, given its Kraus operators."""
+        errors = pauli_probabilities(checked_kraus(kraus, len(qubits), name))
+        if errors is None or record:
+            raise UnsupportedOperationError(f"{name} is not a Pauli channel without a key.")
+        self.pauli_channel(errors, qubits)
 
     def misread(self, bits: Sequence[int], matrix: Array) -> None:
         """Replace the value v of `bits` (lowest first) by w with probability matrix[v, w]."""
@@ -231,7 +288,10 @@ class ProgramBuilder:
         """Enter a block or a gate's definition, within the limits on nesting and on size."""
         self._depth += 1
         check_limit("nested blocks and definitions", self._depth, MAX_NESTING)
+        start = self.size
         yield
+        if self.size - start >= _SHORTEST_SPAN:
+            self._spans.extend((start, self.size))
         self._depth -= 1
         self.reserve(0)
 
@@ -295,6 +355,7 @@ class ProgramBuilder:
             ideal_rotations=self._ideal_rotations,
             noisy=self._noisy,
             loops=any(code[row, 2] <= row for row, _ in self._jumps),
+            spans=np.array(self._spans, np.int64).reshape(-1, 2),
         )
 
     def _integer_lists(self) -> tuple[array[int], ...]:
@@ -329,4 +390,4 @@ class ProgramBuilder:
         self._jumps.pop()
         for first, second, code in zip(body[1::4], body[2::4], body[3::4], strict=True):
             letters = "".join("IXZY"[code >> shift & 3] for shift in (0, 2))
-            self._code.extend((FEEDBACK, self._pauli(letters, (first, second)), bit, 0))
+            self.feedback(letters, (first, second), bit)

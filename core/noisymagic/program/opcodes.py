@@ -49,6 +49,8 @@ MEASURE = _define("MEASURE", PAULI, WRITTEN_BIT, NUMBER, quantum=True, sign_only
 FEEDBACK = _define("FEEDBACK", PAULI, READ_BIT, UNUSED, quantum=True, sign_only=True)
 #: A product of the Paulis, drawn from Pauli channel b.
 FAULT = _define("FAULT", PAULI_RUN, NUMBER, UNUSED, quantum=True, deferrable=True, sign_only=True)
+#: A branch of channel b, whose mask is its first row in `Program.channel_steps`.
+CHANNEL = _define("CHANNEL", PAULI_RUN, NUMBER, UNUSED, quantum=True, deferrable=True)
 #: Matrix b on c modes, from mode a on.
 MATCHGATE = _define("MATCHGATE", QUBIT, NUMBER, NUMBER, quantum=True)
 #: A magic state with noise b on four modes, from mode a on.

@@ -6,8 +6,11 @@ Each row of `Program.code` is (opcode, a, b, c). `opcodes.py` says what a, b and
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Noise
@@ -42,13 +45,28 @@ class Channels(NamedTuple):
     """Pauli channels. Branch b multiplies the generators whose bits are set in masks[b].
 
     Channel i owns the branches starts[i] to starts[i + 1] - 1, the identity not among them, and
-    `cumulative` adds up their probabilities.
+    `cumulative` adds up their probabilities. The channel of a CHANNEL row is kept here too, but
+    its masks are rows of `ChannelSteps`, and its generators are the Paulis that those name.
     """
 
     starts: Array
     masks: Array
     cumulative: Array
     generators: Array  # how many each channel has
+
+
+class ChannelSteps(NamedTuple):
+    """What the branches of the other channels do. `steps.py` says what a row holds."""
+
+    rows: Array
+    coefficients: Array
+
+
+class CostlyChannel(NamedTuple):
+    """A channel with a branch that needs amplitudes."""
+
+    name: str  # of its first use
+    chance: float  # of that branch
 
 
 class Classical(NamedTuple):
@@ -82,6 +100,10 @@ class Program:
     ideal_rotations: int
     noisy: bool  # whether any qubit magic state differs from |H>
     loops: bool  # whether any jump goes backwards
+    channel_steps: ChannelSteps | None = None
+    costly_channels: Mapping[int, CostlyChannel] = field(default_factory=dict)  # by channel
+    #: The rows [start, end) of long gate definitions. Only a hint: passes do not keep it right.
+    spans: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))
 
     def __post_init__(self) -> None:
         opcodes = self.code[:, 0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,9 +13,11 @@ from noisymagic.qubits.compile.components import independent_factors
 from noisymagic.qubits.compile.lowering import Lowered, lower
 from noisymagic.qubits.compile.reordering import reschedule
 from noisymagic.qubits.compile.signs import SignMap, sign_map
-from noisymagic.qubits.dense.grouped_route import GroupedRoute, TooWide
+from noisymagic.qubits.compile.thinning import thin_by_noise
+from noisymagic.qubits.dense.grouped_route import grouped_routes
 from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
 from noisymagic.qubits.gauss.site_graph import site_graph
+from noisymagic.qubits.local_routes import local_routes
 from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
 from noisymagic.qubits.product_route import ProductRoute
@@ -30,6 +31,8 @@ def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
         raise NoRouteError(
             'A loop with no bound needs the exact engine: use method="auto" or "exact".'
         )
+    if (yield from local_routes(program, request)):
+        return
     yield from _whole(program, request)
     if request.recipe == "tight" and len(factors := independent_factors(program)) > 1:
         # Their errors add up, and their memory does not. A factor leaves the others' outputs 0,
@@ -40,10 +43,11 @@ def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
 
 def _whole(program: Program, request: Request) -> Iterator[Route]:
     tight, exact = request.recipe == "tight", request.method != "low_rank"
-    lowered = lower(program, merge=tight)
+    lowered = thin_by_noise(lower(program, merge=tight))
     signs = sign_map(lowered, request.shots)
-    if exact and (tight or not program.noisy):  # Without noise, thinned is the same as flipped.
-        yield from _grouped(signs, request)
+    # Without noise, thinned is the same as flipped.
+    if exact and (tight or not lowered.program.noisy):
+        yield from grouped_routes(signs, request)
     if exact:
         lazy = reschedule(lowered)
         thinned = StepwiseRoute(lazy, request, thin=True)
@@ -56,19 +60,13 @@ def _whole(program: Program, request: Request) -> Iterator[Route]:
 
 
 def _with_structure(program: Program, lazy: Lowered, request: Request) -> Iterator[Route]:
-    if program.noisy:
+    if lazy.program.noisy:
         yield StepwiseRoute(lazy, request, thin=False)
     # Merging and reordering can tear apart the rotations of a Toffoli on classical bits.
     plain = lower(program, merge=False)
     if not program.noisy:
-        yield from _grouped(sign_map(plain, request.shots, reorder=False), request)
+        yield from grouped_routes(sign_map(plain, request.shots, reorder=False), request)
     yield StepwiseRoute(plain, request, thin=False)
-
-
-def _grouped(signs: SignMap | None, request: Request) -> Iterator[Route]:
-    with contextlib.suppress(TooWide):
-        if signs:
-            yield GroupedRoute(signs, request)
 
 
 def _on_ancillas(lowered: Lowered, signs: SignMap | None, request: Request) -> Iterator[Route]:
