@@ -16,18 +16,21 @@ Offer = TypeVar("Offer", bound=Priced)
 # An exact route ends the search if it takes this many core-seconds in all, or for each shot.
 _QUICK_SECONDS = 0.03
 _QUICK_SHOT_SECONDS = 0.6e-6
+# No route that draws every shot is quicker than this for each.
+_LEAST_SHOT_SECONDS = 5e-9
 # "auto" takes exact samples if they cost at most this long, or this many times the fastest route.
 _FREE_SECONDS = 0.05
 _EXACT_PREMIUM = 1.3
 
 
-def best_offer(offers: Iterable[Offer], request: Request) -> Offer:
-    """Return the best of `offers`, however costly. Pricing takes time, so they may be lazy."""
-    priced = []
-    for offer in offers:
-        priced.append(offer)
-        if _is_quick(offer.estimate, request):
-            break
+def best_offer(offers: Iterable[Offer], request: Request, shortcuts: Iterable[Offer] = ()) -> Offer:
+    """Return the best offer, however costly. Pricing takes time, so they may be lazy.
+
+    `shortcuts` skip the discarded shots, and are priced before the `offers` that draw them all.
+    """
+    priced: list[Offer] = []
+    if not _price(shortcuts, priced, request, _LEAST_SHOT_SECONDS):
+        _price(offers, priced, request, _QUICK_SHOT_SECONDS)
     if not priced:
         raise NoRouteError(
             f"method={request.method!r} cannot sample this circuit within delta={request.delta:g}. "
@@ -47,9 +50,21 @@ def _seconds(offer: Priced) -> float:
     return offer.estimate.seconds
 
 
-def _is_quick(estimate: Estimate, request: Request) -> bool:
+def _price(
+    offers: Iterable[Offer], priced: list[Offer], request: Request, shot_seconds: float
+) -> bool:
+    """Move offers to `priced` until one there is quick enough. Return whether one is."""
+    enough = max(_QUICK_SECONDS, shot_seconds * request.shots)
+    for offer in offers:
+        priced.append(offer)
+        if any(_is_quick(each.estimate, enough, request) for each in priced):
+            return True
+    return False
+
+
+def _is_quick(estimate: Estimate, seconds: float, request: Request) -> bool:
     return (
         estimate.error_bound == 0
-        and estimate.seconds <= max(_QUICK_SECONDS, _QUICK_SHOT_SECONDS * request.shots)
+        and estimate.seconds <= seconds
         and estimate.memory_bytes <= request.max_memory_bytes / 2
     )

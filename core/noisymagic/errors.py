@@ -27,18 +27,33 @@ class LoopLimitError(RuntimeError):
 class Interrupted(KeyboardInterrupt):
     """A run was cancelled or met Ctrl-C. Left uncaught, it ends a script as Ctrl-C does.
 
-    `partial` holds the finished shots as a Qiskit or Cirq result, and `samples` holds their packed
-    bits. Only the shots before the first unfinished one count: quick shots are a biased sample.
+    `partial` holds the finished shots as the run would have returned them, and `samples` holds
+    their packed bits. They are those before the first unfinished one, and have no error bound.
     """
 
-    def __init__(self, samples: Samples, partial: Any = None) -> None:
-        super().__init__(f"The run was stopped after {len(samples):,} shots.")
+    def __init__(self, samples: Samples, partial: Any = None, shots: int | None = None) -> None:
+        self._shots = samples.attempted if shots is None else shots
+        super().__init__(f"The run was stopped after {self._shots:,} shots.")
         self.samples = samples
         self.partial = partial
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.samples,), self.__dict__
+        return type(self), (self.samples, None, self._shots), self.__dict__
 
 
 class IdealRotationWarning(UserWarning):
     """A run with magic noise holds rotations that consume no magic state, and so carry no noise."""
+
+
+class OverrunWarning(UserWarning):
+    """A run is taking far longer than its plan said. It goes on."""
+
+
+def keep_shots(error: BaseException, samples: Samples, partial: Any = None) -> None:
+    """Give an error of any type the `samples` and `partial` that `Interrupted` has."""
+    vars(error).update(samples=samples, partial=partial)
+
+
+def finished_shots(error: BaseException) -> Samples | None:
+    """Return the shots that were finished before an error, or None if it ended no sampling."""
+    return vars(error).get("samples")

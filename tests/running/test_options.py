@@ -51,8 +51,9 @@ def test_pickling_leaves_the_executor_behind_and_copying_keeps_it(thread_pool):
 
 def test_shots():
     assert check_shots(0) == 0
-    assert type(check_shots(np.int64(7))) is int
-    for bad in (-1, 2.0, True, None, "5"):
+    for given in (np.int64(10_000), 1e4, np.float32(1e4)):
+        assert (check_shots(given), type(check_shots(given))) == (10_000, int)
+    for bad in (-1, 2.5, -2.0, math.inf, math.nan, True, None, "5"):
         with pytest.raises((TypeError, ValueError), match=f"repetitions .* got {bad!r}"):
             check_shots(bad, "repetitions")
     with pytest.raises(TooCostlyError, match=f"limit is {MAX_SHOTS:,}"):

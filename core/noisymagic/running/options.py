@@ -1,4 +1,4 @@
-"""The options that both adapters share, checked in one place."""
+"""The options that the adapters share, checked in one place."""
 
 from __future__ import annotations
 
@@ -18,7 +18,24 @@ from noisymagic.program.limits import MAX_SHOTS, check_limit
 METHODS = ("auto", "exact", "low_rank")
 RECIPES = ("tight", "paper")
 
+MAX_TALLY_SHOTS = 10**15
+
+# Aer's methods say how it works. All that carries over is whether its samples are exact.
+_AER_METHODS = {
+    "automatic": "auto",
+    "extended_stabilizer": "auto",
+    "statevector": "exact",
+    "density_matrix": "exact",
+    "stabilizer": "exact",
+    "matrix_product_state": "exact",
+}
 _SEED_BITS = 63
+_NUMPY_SEEDS = (
+    np.random.Generator,
+    np.random.RandomState,
+    np.random.BitGenerator,
+    np.random.SeedSequence,
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,8 @@ class Options:
     def __post_init__(self) -> None:
         as_noise(self.magic_noise)
         self._check_number("delta", "a number in [0, 1)", lambda delta: 0 <= delta < 1)
+        if isinstance(self.method, str):
+            object.__setattr__(self, "method", _AER_METHODS.get(self.method, self.method))
         _check_choice("method", self.method, METHODS)
         _check_choice("recipe", self.recipe, RECIPES)
         if self.threads is not None:
@@ -76,18 +95,37 @@ class Options:
         object.__setattr__(self, name, float(value))
 
 
-def check_shots(shots: Any, name: str = "shots") -> int:
-    """Return `shots` as a plain int, or raise if it is negative or above the limit."""
+def check_shots(shots: Any, name: str = "shots", limit: int = MAX_SHOTS) -> int:
+    """Return `shots`, which may be a float such as 1e4, as an int between 0 and the limit."""
+    if isinstance(shots, float | np.floating) and shots >= 0 and float(shots).is_integer():
+        shots = int(shots)
     count = _check_integer(name, shots, 0, "a non-negative integer")
-    check_limit(name, count, MAX_SHOTS)
+    check_limit(name, count, limit)
     return count
 
 
+def check_tally_shots(shots: Any, name: str = "shots") -> int:
+    return check_shots(shots, name, MAX_TALLY_SHOTS)
+
+
+def check_seed(seed: Any) -> None:
+    """Raise unless `resolve_seed` takes it. A generator is left as it is."""
+    if seed is not None and not isinstance(seed, _NUMPY_SEEDS):
+        _check_integer("A seed", seed, 0, "a non-negative integer, a NumPy generator or None")
+
+
 def resolve_seed(seed: Any) -> int:
-    """Return a seed in [0, 2^63): fresh for None, and a hash of any integer that is larger."""
+    """Return a seed in [0, 2^63): fresh for None, and a hash of any integer that is larger.
+
+    A NumPy generator gives its next bits, and so moves on.
+    """
+    check_seed(seed)
     if seed is None:
         return secrets.randbits(_SEED_BITS)
-    value = _check_integer("A seed", seed, 0, "a non-negative integer or None")
+    if isinstance(seed, _NUMPY_SEEDS):
+        random = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+        return int.from_bytes(random.bytes(8)) >> 1
+    value = int(seed)
     if value >> _SEED_BITS:
         return int(np.random.SeedSequence(value).generate_state(1, np.uint64)[0]) >> 1
     return value

@@ -8,29 +8,37 @@ import time
 from typing import Any
 
 _DELAY_SECONDS = 1.0
+_SCALED_TOTAL = 10**7  # from here on, counts are written as 12.3M
 
 
 class Progress:
     """A bar for a person who is kept waiting. `show` forces it on or off."""
 
-    def __init__(self, shots: int, show: bool | None) -> None:
-        self._shots = shots
+    def __init__(self, total: int, show: bool | None, unit: str = "shot") -> None:
+        #: Any thread may set these two. `draw` shows them.
+        self.total, self.finished = total, 0
+        self._unit = unit
         self._wanted = _is_watched() if show is None else bool(show)
         self._due = time.monotonic() + (0 if show else _DELAY_SECONDS)
         self._bar: Any = None
 
-    def update(self, finished: int) -> None:
+    def draw(self) -> None:
         if self._bar is not None:
-            self._bar.update(finished - self._bar.n)
+            self._bar.total = self.total
+            self._bar.update(self.finished - self._bar.n)
         elif self._wanted and time.monotonic() >= self._due:
-            # Chunks end in bursts, so the mean rate predicts better than the latest.
             self._bar = _bar_class()(
-                total=self._shots, initial=finished, unit="shot", smoothing=0, miniters=0
+                total=self.total,
+                initial=self.finished,
+                unit=self._unit,
+                unit_scale=self.total >= _SCALED_TOTAL,
+                smoothing=0,  # Pieces end in bursts, so the mean rate predicts best.
+                miniters=0,
             )
 
-    def close(self, finished: int) -> None:
+    def close(self) -> None:
         if self._bar is not None:
-            self.update(finished)
+            self.draw()
             self._bar.close()
 
 

@@ -1,99 +1,102 @@
-"""Drawing a run's shots on an executor, a bounded number of tasks at a time."""
+"""Running pieces of work on an executor, a bounded number of tasks at a time."""
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import queue
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from noisymagic.route import Route
 from noisymagic.running.execution.cancellation import Cancellation
-from noisymagic.running.execution.collecting import Collector
-from noisymagic.running.execution.executors import Link, Task, connect
+from noisymagic.running.execution.executors import Link, Work, connect
 from noisymagic.running.execution.threads import GRACE_SECONDS
-from noisymagic.running.planning.schedule import Schedule
+from noisymagic.running.planning.schedule import Workers
 
-# A task is long enough to hide its overhead, and short enough to be no great loss.
-_TASK_SECONDS = 0.25
-_TASK_BYTES = 16e6
 _TASKS_PER_WORKER = 4
 # A cluster may grow during a run, and some executors do not tell their size.
 _LEAST_IN_FLIGHT = 64
+_HEALTH_CHECK_SECONDS = 0.25
 
 
-def draw_remotely(
-    executor: Any,
-    route: Route,
-    schedule: Schedule,
-    seed: int,
-    collector: Collector,
+def run_remotely(
+    work: Work,
+    pieces: Iterator[Any],
+    take: Callable[[Any, Any], None],
+    workers: Workers,
     stop: Cancellation,
-) -> None:
-    """Fill `collector`, or as much of it as is done when `stop` is cancelled."""
-    tasks = _split(route, schedule.workers, seed, collector)
-    window = schedule.workers
-    if not schedule.memory_bound:
+) -> list[Any]:
+    """Work until the pieces run out, `stop` is cancelled, or a local pool is shut down.
+
+    Return the piece that the pool turned away, if any. The later ones are still in `pieces`.
+    """
+    window = workers.count
+    if not workers.memory_bound:
         window = max(_LEAST_IN_FLIGHT, _TASKS_PER_WORKER * window)
-    flight = _Flight(connect(executor, route), collector)
+    flight = _Flight(connect(workers.executor, work), take)
     try:
         with stop.notifying(flight.wake):
             while not stop.cancelled:
-                for task in itertools.islice(tasks, window - len(flight.firsts)):
-                    flight.launch(task)
-                if not flight.firsts:
-                    return
+                flight.launch(itertools.islice(pieces, window - len(flight.pieces)))
+                if not flight.pieces:
+                    break
                 flight.land_one()
-        flight.recall()
-    except BaseException:
-        flight.link.halt()
-        raise
     finally:
-        flight.link.close(flight.firsts)
-
-
-def _split(route: Route, workers: int, seed: int, collector: Collector) -> Iterator[Task]:
-    shots, chunk_shots = collector.shots, int(route.estimate.chunk_shots)
-    most = min(
-        shots / workers,
-        shots * _TASK_SECONDS / max(route.estimate.seconds, _TASK_SECONDS),
-        _TASK_BYTES / max(1, collector.row_bytes),
-    )
-    step = chunk_shots * max(1, int(most / chunk_shots))
-    for first in range(0, shots, step):
-        yield Task(seed, first, min(step, shots - first), collector.row_bytes)
+        try:
+            flight.recall()
+        finally:
+            flight.link.close(flight.pieces)
+    return flight.turned_away
 
 
 class _Flight:
     """The tasks that are out."""
 
-    def __init__(self, link: Link, collector: Collector) -> None:
-        self.link, self._collector = link, collector
-        self.firsts: dict[Any, int] = {}  # future -> its first shot
+    def __init__(self, link: Link, take: Callable[[Any, Any], None]) -> None:
+        self.link, self._take = link, take
+        self.pieces: dict[Any, Any] = {}  # by their futures
+        self.turned_away: list[Any] = []
         self._landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def launch(self, task: Task) -> None:
-        future = self.link.submit(task)
-        self.firsts[future] = task.first
-        future.add_done_callback(self._landed.put)
+    def launch(self, pieces: Iterator[Any]) -> None:
+        if self.turned_away:
+            return
+        for piece in pieces:
+            if (future := self.link.submit(piece)) is None:
+                self.turned_away.append(piece)
+                return
+            self.pieces[future] = piece
+            future.add_done_callback(self._landed.put)
 
     def wake(self) -> None:
         self._landed.put(None)
 
-    def land_one(self, timeout: float | None = None) -> None:
-        """Wait for a task to end, or for `wake`."""
-        future = self._landed.get(timeout=timeout)
-        if future is not None:
-            self._collector.add(self.firsts[future], future.result())
-            del self.firsts[future]  # Only now, so that a task that failed is cleared away too.
+    def land_one(self) -> None:
+        """Wait a moment for a task to end, or for `wake`."""
+        if (future := self._next_landed(_HEALTH_CHECK_SECONDS)) is None:
+            self.link.check_health()
+        else:
+            self._hand_in(future)
 
     def recall(self) -> None:
-        """Stop the tasks, and keep the shots that come back in time."""
+        """Stop the tasks, and keep what comes back in time."""
+        if not self.pieces:
+            return
         deadline = time.monotonic() + GRACE_SECONDS * 0.8
         self.link.halt()
+        while self.pieces and (seconds := deadline - time.monotonic()) > 0:
+            if (future := self._next_landed(seconds)) is not None:
+                # The run is ending for another reason, which a later failure must not hide.
+                with contextlib.suppress(Exception):
+                    self._hand_in(future)
+
+    def _hand_in(self, future: Any) -> None:
+        piece = self.pieces.pop(future)
+        self._take(piece, self.link.result(future))
+
+    def _next_landed(self, seconds: float) -> Any:
         try:
-            while self.firsts:
-                self.land_one(max(0.0, deadline - time.monotonic()))
+            return self._landed.get(timeout=seconds)
         except queue.Empty:
-            return
+            return None

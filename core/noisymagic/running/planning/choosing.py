@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noisymagic.choice import best_offer
 from noisymagic.kernels.jit import Array
 from noisymagic.program.ops import Program
-from noisymagic.route import Estimate, Request, Route, Samples
+from noisymagic.route import Answer, Estimate, Request, Route, Samples, TallyRoute
 from noisymagic.running.options import Options
+from noisymagic.running.planning.acceptance import UNKNOWN, Acceptance
 from noisymagic.running.planning.resources import memory_limit
 from noisymagic.running.reading import Reading
 
@@ -19,11 +20,24 @@ from noisymagic.running.reading import Reading
 @dataclass(frozen=True)
 class Choice:
     reading: Reading
-    route: Route
+    route: Route | TallyRoute
+    answer: Answer = "shots"
+    acceptance: Acceptance = UNKNOWN
 
     @property
     def estimate(self) -> Estimate:
         return self.route.estimate
+
+    @property
+    def error_bound(self) -> float:
+        """The bound for the shots that are kept."""
+        bound = float(self.estimate.error_bound)
+        return self.acceptance.bound_for_kept(bound) if self.reading.selection.required else bound
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether the route approximates, and the kept shots may be too few to bear that."""
+        return bool(self.reading.selection.required) and self.error_bound == 1
 
 
 @dataclass
@@ -37,16 +51,36 @@ class NothingToSample(Route):
         return Samples(np.zeros((count, self.row_bytes), np.uint8))
 
 
-def choose(reading: Reading, shots: int, options: Options) -> Choice:
+def choose(
+    reading: Reading,
+    shots: int,
+    options: Options,
+    answer: Answer = "shots",
+    acceptance: Acceptance = UNKNOWN,
+) -> Choice:
     """Return the best way to sample a circuit, however costly."""
     if shots * reading.shape.size == 0:
         free = Estimate("exact", "nothing to sample", 0.0, 0.0, 0.0, max(1, shots), 0.0, 0)
-        return Choice(reading, NothingToSample(free, reading.shape.row_bytes))
-    memory = _working_memory(reading, shots, options)
+        return Choice(reading, NothingToSample(free, reading.shape.row_bytes), answer)
+    limit, held = memory_limit(options.max_memory_mb), held_bytes(reading, shots, answer, acceptance)
+    memory = limit - held if held < limit else limit  # If the samples overflow, no route can help.
+    delta = acceptance.delta_for_all(options.delta)
     request = Request(
-        shots, options.delta, options.method, options.recipe, memory, reading.selection
+        shots, delta, options.method, options.recipe, memory, reading.selection, answer
     )
-    return best_offer(_offers(reading, request), request)
+    best = best_offer(_offers(reading, request), request, _shortcuts(reading, request))
+    return replace(best, answer=answer, acceptance=acceptance)
+
+
+def held_bytes(reading: Reading, shots: int, answer: Answer, acceptance: Acceptance) -> float:
+    """Return the memory that the answer takes. Kept shots are held twice while they are joined."""
+    if answer == "kept":
+        return 2.0 * acceptance.most_kept(shots) * reading.shape.size
+    return shots * reading.shape.size if answer == "shots" else 0.0
+
+
+def _shortcuts(reading: Reading, request: Request) -> Iterator[Choice]:
+    yield from ()
 
 
 def _offers(reading: Reading, request: Request) -> Iterator[Choice]:
@@ -54,13 +88,6 @@ def _offers(reading: Reading, request: Request) -> Iterator[Choice]:
         yield Choice(reading, route)
     if reading.as_matchgates and (program := reading.as_matchgates()):
         yield from _offers(Reading(program, True, reading.selection), request)
-
-
-def _working_memory(reading: Reading, shots: int, options: Options) -> float:
-    """Return the bytes left beside the samples. If they alone overflow, no route can help."""
-    limit = memory_limit(options.max_memory_mb)
-    samples = shots * reading.shape.size
-    return limit - samples if samples < limit else limit
 
 
 def _baseline(reading: Reading) -> Callable[[Program, Request], Iterator[Route]]:

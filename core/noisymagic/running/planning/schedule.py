@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from noisymagic.route import RacingRoute, Route, SharedChunkRoute
+from noisymagic.route import KeptRoute, RacingRoute, Route, SharedChunkRoute, TallyRoute
 from noisymagic.running.options import Options, is_dask_client
-from noisymagic.running.planning.choosing import Choice, NothingToSample
+from noisymagic.running.planning.choosing import Choice, NothingToSample, held_bytes
 from noisymagic.running.planning.resources import memory_limit, usable_cores
 
 # Below this many core-seconds, starting threads costs more than it saves.
@@ -18,56 +18,90 @@ _TYPICAL_SLOWDOWN = 1.6
 _CHUNK_OVERHEAD_SECONDS = 1e-5
 _COPIED_BYTES_PER_SECOND = 2e9
 _SENT_BYTES_PER_SECOND = 2e8
+_FILTER_SHOT_SECONDS = 1e-8
+_FILTER_BYTE_SECONDS = 1e-9
+# An executor's task is long enough to hide its overhead, and short enough to be no great loss.
+_TASK_SECONDS = 0.25
+_TASK_BYTES = 16e6
+# A run this short is over before Ctrl-C could be missed, if no shot can be much slower than planned.
+_INLINE_SECONDS = 0.05
+_INLINE_QUBITS = 12
 
 # What several threads can work on at once.
 Sharing = Literal["chunks", "shots"] | None
 
 
 @dataclass(frozen=True)
+class Workers:
+    """Who does a run's work: threads of its own, or an executor."""
+
+    count: int  # threads, or an executor's tasks, at work at once
+    executor: Any = None
+    memory_bound: bool = False  # whether the memory limit holds them below those on offer
+    inline: bool = False  # whether the calling thread does it all
+
+    @property
+    def local(self) -> bool:
+        return _is_local(self.executor)
+
+    @property
+    def parallel(self) -> int:
+        """How many of them have a core."""
+        return min(self.count, usable_cores()) if self.local else self.count
+
+
+@dataclass(frozen=True)
 class Schedule:
-    workers: int  # threads, or an executor's tasks, at work at once
+    workers: Workers
     sharing: Sharing
-    memory_bound: bool  # whether the memory limit holds the workers below those on offer
+    piece_shots: int  # whole chunks, which a worker takes at once
     seconds: float
     memory_bytes: float
 
 
-def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
-    route, estimate, executor = choice.route, choice.route.estimate, options.executor
-    if isinstance(route, NothingToSample):
-        return Schedule(1, None, False, 0.0, 0.0)
-    chunk_shots = int(estimate.chunk_shots)
-    chunks = -(-shots // chunk_shots)
-    sample_bytes = shots * choice.reading.shape.size
-    # A chunk is held beside the samples until it has been copied into them.
-    chunk_bytes = chunk_shots * choice.reading.shape.size if chunks > 1 else 0
-    worker_bytes = float(estimate.memory_bytes) + chunk_bytes
-
+def hire(options: Options, seconds: float, bytes_each: float, held: float = 0.0) -> Workers:
+    """Return the workers for so many core-seconds, who fit in memory beside `held` bytes."""
+    executor = options.executor
     if executor is not None:
-        workers = _count_workers(executor) or options.threads or usable_cores()
-    elif estimate.seconds < _WORTH_THREADS_SECONDS:
-        workers = 1
+        count = _count_workers(executor) or options.threads or usable_cores()
     else:
-        workers = options.threads or usable_cores()
-    local = executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
-    room = memory_limit(options.max_memory_mb) - sample_bytes
-    memory_bound = local and workers * worker_bytes > room
+        count = 1 if seconds < _WORTH_THREADS_SECONDS else options.threads or usable_cores()
+    room = memory_limit(options.max_memory_mb) - held
+    memory_bound = _is_local(executor) and count * bytes_each > room
     if memory_bound:
-        workers = max(1, min(workers, int(room / worker_bytes))) if room > 0 else 1
+        count = max(1, min(count, int(room / bytes_each))) if room > 0 else 1
+    return Workers(count, executor, memory_bound)
 
-    sharing = _sharing(route, chunks, workers) if executor is None else None
+
+def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
+    route, estimate, executor = choice.route, choice.estimate, options.executor
+    chunk_shots = int(estimate.chunk_shots)
+    if isinstance(route, NothingToSample):
+        return Schedule(Workers(1, inline=True), None, chunk_shots, 0.0, 0.0)
+    chunks = -(-shots // chunk_shots)
+    held = held_bytes(choice.reading, shots, choice.answer, choice.acceptance)
+    worker_bytes = float(estimate.memory_bytes) + _chunk_bytes(choice, min(chunk_shots, shots), shots)
+    workers = hire(options, estimate.seconds, worker_bytes, held)
+    sharing = _sharing(route, chunks, workers.count) if executor is None else None
     if not sharing:
-        workers = min(workers, chunks)
-    parallel = min(workers, usable_cores()) if local else workers
+        workers = replace(workers, count=min(workers.count, chunks))
+
+    parallel = workers.parallel
     share = 1 / parallel if sharing else _busiest_share(shots, chunk_shots, parallel)
     transfer_rate = _COPIED_BYTES_PER_SECOND if executor is None else _SENT_BYTES_PER_SECOND
-    seconds = (
-        estimate.seconds * share + chunks * _CHUNK_OVERHEAD_SECONDS + sample_bytes / transfer_rate
+    seconds = _TYPICAL_SLOWDOWN * float(
+        (estimate.seconds + shots * _filter_seconds(choice)) * share
+        + chunks * _CHUNK_OVERHEAD_SECONDS / (1 if workers.local else parallel)
+        + held / transfer_rate
     )
-    memory_bytes = sample_bytes + worker_bytes * (workers if local else 1)
-    return Schedule(
-        workers, sharing, memory_bound, _TYPICAL_SLOWDOWN * float(seconds), memory_bytes
-    )
+    piece_shots = chunk_shots
+    if executor is not None:
+        tasks = max(workers.count, estimate.seconds / _TASK_SECONDS, held / _TASK_BYTES)
+        piece_shots *= max(1, int(shots / tasks / chunk_shots))
+    elif workers.count == 1 and seconds <= _INLINE_SECONDS and _cannot_surprise(choice):
+        workers = replace(workers, inline=True)
+    memory_bytes = held + worker_bytes * (workers.count if workers.local else 1)
+    return Schedule(workers, sharing, piece_shots, seconds, memory_bytes)
 
 
 def preparation_seconds(choice: Choice) -> float:
@@ -78,7 +112,34 @@ def preparation_seconds(choice: Choice) -> float:
     return 5e-3 + 1.6e-6 * len(program.code) + 32e-6 * len(program.matchgates)
 
 
-def _sharing(route: Route, chunks: int, threads: int) -> Sharing:
+def _chunk_bytes(choice: Choice, chunk_shots: int, shots: int) -> float:
+    """A chunk is held beside the samples until it has been copied, filtered or counted."""
+    if isinstance(choice.route, TallyRoute):
+        return 0.0
+    size = choice.reading.shape.size
+    if isinstance(choice.route, KeptRoute):
+        return size * choice.acceptance.most_kept(chunk_shots)
+    if choice.answer != "shots":
+        return 3.0 * size * chunk_shots
+    return size * chunk_shots if chunk_shots < shots else 0.0
+
+
+def _filter_seconds(choice: Choice) -> float:
+    if choice.answer == "shots" or isinstance(choice.route, KeptRoute | TallyRoute):
+        return 0.0
+    return _FILTER_SHOT_SECONDS + _FILTER_BYTE_SECONDS * choice.reading.shape.size
+
+
+def _cannot_surprise(choice: Choice) -> bool:
+    program = choice.reading.program
+    return program.num_qubits <= _INLINE_QUBITS and not program.loops
+
+
+def _is_local(executor: Any) -> bool:
+    return executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
+
+
+def _sharing(route: Route | TallyRoute, chunks: int, threads: int) -> Sharing:
     if threads > 1 and isinstance(route, RacingRoute) and route.has_long_shots:
         return "shots"
     return "chunks" if chunks < threads and isinstance(route, SharedChunkRoute) else None
