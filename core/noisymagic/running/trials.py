@@ -81,7 +81,9 @@ def _try_out(
         schedule = make_schedule(trial, count, local)
         spent += trial.estimate.seconds
         # A route's cost is at most in inverse proportion to its delta.
-        worth = max(_FREE_SECONDS, _SHARE_OF_RUN * hoped_seconds / known.low) if known.low else spent
+        worth = (
+            max(_FREE_SECONDS, _SHARE_OF_RUN * hoped_seconds / known.low) if known.low else spent
+        )
         if (
             math.isinf(spent)
             or spent > min(budget, worth)

@@ -62,7 +62,10 @@ def choose(
     if shots * reading.shape.size == 0:
         free = Estimate("exact", "nothing to sample", 0.0, 0.0, 0.0, max(1, shots), 0.0, 0)
         return Choice(reading, NothingToSample(free, reading.shape.row_bytes), answer)
-    limit, held = memory_limit(options.max_memory_mb), held_bytes(reading, shots, answer, acceptance)
+    limit, held = (
+        memory_limit(options.max_memory_mb),
+        held_bytes(reading, shots, answer, acceptance),
+    )
     memory = limit - held if held < limit else limit  # If the samples overflow, no route can help.
     delta = acceptance.delta_for_all(options.delta)
     request = Request(

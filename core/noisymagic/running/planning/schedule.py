@@ -23,7 +23,7 @@ _FILTER_BYTE_SECONDS = 1e-9
 # An executor's task is long enough to hide its overhead, and short enough to be no great loss.
 _TASK_SECONDS = 0.25
 _TASK_BYTES = 16e6
-# A run this short is over before Ctrl-C could be missed, if no shot can be much slower than planned.
+# A run this short is over before Ctrl-C could be missed, unless a shot defies the plan.
 _INLINE_SECONDS = 0.05
 _INLINE_QUBITS = 12
 
@@ -80,7 +80,9 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
         return Schedule(Workers(1, inline=True), None, chunk_shots, 0.0, 0.0)
     chunks = -(-shots // chunk_shots)
     held = held_bytes(choice.reading, shots, choice.answer, choice.acceptance)
-    worker_bytes = float(estimate.memory_bytes) + _chunk_bytes(choice, min(chunk_shots, shots), shots)
+    worker_bytes = float(estimate.memory_bytes) + _chunk_bytes(
+        choice, min(chunk_shots, shots), shots
+    )
     workers = hire(options, estimate.seconds, worker_bytes, held)
     sharing = _sharing(route, chunks, workers.count) if executor is None else None
     if not sharing:
