@@ -20,15 +20,6 @@ RECIPES = ("tight", "paper")
 
 MAX_TALLY_SHOTS = 10**15
 
-# Aer's methods say how it works. All that carries over is whether its samples are exact.
-_AER_METHODS = {
-    "automatic": "auto",
-    "extended_stabilizer": "auto",
-    "statevector": "exact",
-    "density_matrix": "exact",
-    "stabilizer": "exact",
-    "matrix_product_state": "exact",
-}
 _SEED_BITS = 63
 _NUMPY_SEEDS = (
     np.random.Generator,
@@ -58,8 +49,8 @@ class Options:
     def __post_init__(self) -> None:
         as_noise(self.magic_noise)
         self._check_number("delta", "a number in [0, 1)", lambda delta: 0 <= delta < 1)
-        if isinstance(self.method, str):
-            object.__setattr__(self, "method", _AER_METHODS.get(self.method, self.method))
+        if isinstance(self.method, str) and self.method == "automatic":  # Aer's word for it
+            object.__setattr__(self, "method", "auto")
         _check_choice("method", self.method, METHODS)
         _check_choice("recipe", self.recipe, RECIPES)
         if self.threads is not None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import abc
 import functools
-from typing import Any, Generic, TypeVar
+from dataclasses import replace
+from typing import Any, Generic, Self, TypeVar
 
 from noisymagic.errors import IdealRotationWarning, Interrupted, keep_shots
 from noisymagic.noise import is_noiseless
+from noisymagic.program.limits import MAX_SHOTS
 from noisymagic.route import Answer, Samples
 from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.execution.drawing import Drawer, draw
@@ -34,18 +36,32 @@ def prepare(reading: Reading, shots: int, options: Options) -> Run:
     return Run(choose_selected(reading, shots, options, answer), shots, options)
 
 
+def warn_of_ideal_rotations(reading: Reading, options: Options) -> None:
+    program = reading.program
+    noisy = program.noisy or not is_noiseless(options.noise)
+    if noisy and program.ideal_rotations and not reading.fermionic:
+        warn(
+            f"{program.ideal_rotations:,} rotation(s) are not by a multiple of pi/4, so they "
+            "consume no magic state and carry no magic noise. To make them noisy, compile them "
+            "to Clifford and T gates first.",
+            IdealRotationWarning,
+        )
+
+
 class PlannedRun(abc.ABC, Generic[Result]):
     """What runs have in common, whether they return shots or counts."""
+
+    _most_shots = MAX_SHOTS
 
     def __init__(self, choice: Choice, shots: int, options: Options) -> None:
         self.program = choice.reading.program
         self._choice, self._shots, self._options = choice, shots, options
         self._schedule = make_schedule(choice, shots, options)
-        self._checked = False
+        self._checked = self._warned = False
 
     @functools.cached_property
     def plan(self) -> Plan:
-        estimate, options = self._choice.route.estimate, self._options
+        estimate, options = self._choice.estimate, self._options
         return Plan(
             num_qubits=int(self.program.num_qubits),
             shots=self._shots,
@@ -69,16 +85,21 @@ class PlannedRun(abc.ABC, Generic[Result]):
         if self._checked:
             return
         check_limits(self._choice, self._schedule, self._shots, self._options)
-        noisy = self.program.noisy or not is_noiseless(self._options.noise)
-        if noisy and self.program.ideal_rotations and not self._choice.reading.fermionic:
-            warn(
-                f"{self.program.ideal_rotations:,} rotation(s) are not by a multiple of pi/4, so "
-                "they consume no magic state and carry no magic noise. To make them noisy, "
-                "compile them to Clifford and T gates first.",
-                IdealRotationWarning,
-            )
+        if not self._warned:
+            warn_of_ideal_rotations(self._choice.reading, self._options)
         open_pool(self._schedule.workers.executor)
-        self._checked = True
+        self._checked = self._warned = True
+
+    def resized(self, shots: int) -> Self:
+        """Return a run of another number of shots, on the route that this one has compiled."""
+        shots, choice = check_shots(shots, limit=self._most_shots), self._choice
+        if shots and self._shots:
+            choice = replace(choice, scale=choice.scale * shots / self._shots)
+        else:
+            choice = choose_selected(choice.reading, shots, self._options, choice.answer)
+        run = type(self)(choice, shots, self._options)
+        run._warned = self._warned
+        return run
 
     @abc.abstractmethod
     def _left_over(self, prefix: Result) -> tuple[Samples, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisymagic.route import Samples
 from noisymagic.running.execution.cancellation import Cancellation
-from noisymagic.running.options import Options, check_tally_shots
+from noisymagic.running.options import MAX_TALLY_SHOTS, Options, check_tally_shots
 from noisymagic.running.reading import Reading
 from noisymagic.running.run import PlannedRun
 from noisymagic.running.trials import choose_selected
@@ -23,6 +23,8 @@ def prepare_tally(reading: Reading, shots: int, options: Options) -> TallyRun:
 
 class TallyRun(PlannedRun[Tally]):
     """A planned tally. It can be taken any number of times, from several threads at once."""
+
+    _most_shots = MAX_TALLY_SHOTS
 
     def tally(self, seed: int | None, cancellation: Cancellation | None = None) -> Tally:
         """Count the shots of `seed`, which are the same on any threads or executor.

@@ -51,7 +51,7 @@ class Collector(InOrder[Samples]):
     def add(self, first: int, piece: Samples) -> None:
         if len(piece) == len(self._packed):
             self._packed = piece.packed
-        else:
+        elif len(piece):
             self._packed[first : first + len(piece)] = piece.packed
         self._queue(first, len(piece), Samples(self._packed[:0], piece.log, piece.log_ends))
 

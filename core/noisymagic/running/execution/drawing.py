@@ -97,12 +97,12 @@ class Drawer:
     def _selected(self, shots: Samples | Tally) -> Samples | Tally:
         if isinstance(shots, Tally) or self.answer == "shots":
             return shots
-        if self.selection.required and not isinstance(self.route, KeptRoute):
+        if len(shots) and self.selection.required and not isinstance(self.route, KeptRoute):
             shots = shots.keeping(self.selection.keeps(shots.packed))
         if self.answer == "kept":
             return shots
-        if not self.selection.expected:
-            return Tally(shots.attempted, shots.discards, 0, ())
+        if not (len(shots) and self.selection.expected):
+            return Tally(shots.attempted, shots.discards, 0, (0,) * len(self.selection.expected))
         flips = self.selection.observable_flips(shots.packed)
         errors = int(np.count_nonzero(flips.any(axis=1)))
         return Tally(shots.attempted, shots.discards, errors, tuple(flips.sum(axis=0).tolist()))

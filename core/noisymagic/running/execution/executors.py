@@ -32,6 +32,7 @@ from noisymagic.running.options import is_dask_client
 #: Does one piece, and polls the flag.
 Work = Callable[[Any, Array], Any]
 
+_SHUT_DOWN = "executor is a pool that has been shut down. Pass an open one."
 _DASK_CALL_SECONDS = 0.3
 _DASK_RELEASE_SECONDS = 5.0
 # Any release can answer this, since only the standard library is needed to ask.
@@ -39,8 +40,12 @@ _ASK_RELEASE = (pkgutil.resolve_name, "noisymagic:__version__")
 
 
 def open_pool(executor: Any) -> None:
-    """Have a pool start its workers from the calling thread, or raise if it has been shut down."""
-    if isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor):
+    """Have a pool start its processes from the calling thread, or raise if it was shut down."""
+    if isinstance(executor, ThreadPoolExecutor) and executor._shutdown:
+        raise RuntimeError(_SHUT_DOWN)
+    if isinstance(executor, ProcessPoolExecutor):
+        if executor._shutdown_thread and not executor._broken:
+            raise RuntimeError(_SHUT_DOWN)
         executor.submit(int)
 
 

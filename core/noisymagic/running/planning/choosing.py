@@ -23,10 +23,12 @@ class Choice:
     route: Route | TallyRoute
     answer: Answer = "shots"
     acceptance: Acceptance = UNKNOWN
+    scale: float = 1.0  # the run's shots, over those that the route was priced for
 
     @property
     def estimate(self) -> Estimate:
-        return self.route.estimate
+        estimate = self.route.estimate
+        return replace(estimate, seconds=estimate.seconds * self.scale)
 
     @property
     def error_bound(self) -> float:

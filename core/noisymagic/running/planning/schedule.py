@@ -77,7 +77,7 @@ def make_schedule(choice: Choice, shots: int, options: Options) -> Schedule:
     route, estimate, executor = choice.route, choice.estimate, options.executor
     chunk_shots = int(estimate.chunk_shots)
     if isinstance(route, NothingToSample):
-        return Schedule(Workers(1, inline=True), None, chunk_shots, 0.0, 0.0)
+        return Schedule(Workers(1, inline=True), None, max(1, shots), 0.0, 0.0)
     chunks = -(-shots // chunk_shots)
     held = held_bytes(choice.reading, shots, choice.answer, choice.acceptance)
     worker_bytes = float(estimate.memory_bytes) + _chunk_bytes(
