@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from qiskit import qasm2
 
-from noisymagic import TooCostlyError
 from qiskit_noisymagic import NoisyMagicBackend
 from tests.qiskit_adapter.helpers import aer_counts, run, z_error
 from tests.statistics import assert_rate, assert_same
@@ -22,7 +21,8 @@ SHOTS = 10_000
 ARITHMETIC = {"adder_n28", "adder_n118", "multiplier_n15", "multiplier_n45", "qram_n20"}
 # Aer takes 8 GB and many minutes for one state of the first, and cannot hold the second.
 WIDE_AND_RANDOM = {"rct_q30_d55_sigInf_s1", "rct_q50_d25_sigInf_s1"}
-TOO_COSTLY = "swap_test_n361"
+# Aer cannot hold it, and it has a closed form.
+SWAP_TEST = "swap_test_n361"
 
 pytestmark = [
     pytest.mark.skipif(not FOLDER, reason="NOISYMAGIC_CIRCUITS is not set"),
@@ -115,7 +115,7 @@ def classical_rows(circuit, p):
 
 
 @rates
-@pytest.mark.parametrize("name", sorted(INDEX.keys() - WIDE_AND_RANDOM - {TOO_COSTLY}))
+@pytest.mark.parametrize("name", sorted(INDEX.keys() - WIDE_AND_RANDOM - {SWAP_TEST}))
 def test_agreement_with_aer(name, p):
     circuit, t_count = load(name), int(INDEX[name]["t_count"])
     assert NoisyMagicBackend().plan(circuit).t_count == t_count
@@ -196,6 +196,10 @@ def test_the_published_probability_of_all_zeros():
     assert_rate(counts["0" * 10], 1_000_000, float(INDEX[name]["note"].split("=")[1]))
 
 
-def test_the_swap_test_is_refused():
-    with pytest.raises(TooCostlyError, match="To make it fit"):
-        NoisyMagicBackend(magic_noise=0.01).run(load(TOO_COSTLY))
+def test_the_swap_test_gives_the_overlap_of_its_two_states():
+    circuit = load(SWAP_TEST)
+    angles = {gate.qubits[0]: gate.params[0] for gate in circuit.data if gate.name == "rx"}
+    pairs = [gate.qubits[1:] for gate in circuit.data if gate.name == "cswap"]
+    overlap = np.prod([np.cos((angles[a] - angles[b]) / 2) ** 2 for a, b in pairs])
+    result = NoisyMagicBackend(delta=0).run(circuit, shots=SHOTS, seed_simulator=1).result()
+    assert_rate(result.get_counts()["1"], SHOTS, (1 - overlap) / 2)

@@ -36,3 +36,14 @@ def frame_update_seconds(qubits: int, words: int) -> float:
 
 def frame_bytes(qubits: int, words: int) -> float:
     return 16.0 * qubits * (2 * words + 1)
+
+
+MAX_SEARCH_SECONDS = 0.2
+
+
+def narrowing_seconds(size: int) -> float:
+    return 1.5e-3 + 4e-8 * size**2
+
+
+def ordering_seconds(rotations: int, columns: int) -> float:
+    return 20e-6 + 1.2e-9 * rotations**2 * (columns / 64 + 1)

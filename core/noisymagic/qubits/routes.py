@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from noisymagic.qubits.gauss.site_graph import site_graph
 from noisymagic.qubits.local_routes import local_routes
 from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
+from noisymagic.qubits.narrowing.narrowed import narrowed
 from noisymagic.qubits.product_route import ProductRoute
 from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Request, Route
@@ -42,9 +44,20 @@ def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
 
 
 def _whole(program: Program, request: Request) -> Iterator[Route]:
+    lowered = thin_by_noise(lower(program, merge=request.recipe == "tight"))
+    signs, fastest = sign_map(lowered, request.shots), math.inf
+    for route in _as_written(program, lowered, signs, request):
+        yield route
+        if route.estimate.memory_bytes <= request.max_memory_bytes:
+            fastest = min(fastest, route.estimate.seconds)
+    if signs and request.recipe == "tight" and request.method != "low_rank":
+        yield from grouped_routes(narrowed(signs, fastest), request)
+
+
+def _as_written(
+    program: Program, lowered: Lowered, signs: SignMap | None, request: Request
+) -> Iterator[Route]:
     tight, exact = request.recipe == "tight", request.method != "low_rank"
-    lowered = thin_by_noise(lower(program, merge=tight))
-    signs = sign_map(lowered, request.shots)
     # Without noise, thinned is the same as flipped.
     if exact and (tight or not lowered.program.noisy):
         yield from grouped_routes(signs, request)

@@ -1,0 +1,1 @@
+"""Rewriting a sign-only program so that its dense register stays narrow."""
