@@ -27,10 +27,6 @@ _SHARED_WIDTH = 18  # from here on, one pass is worth spreading over threads
 _SORTED_SIGNS = 16
 
 
-class TooWide(Exception):
-    """The dense register would be beyond any memory."""
-
-
 def grouped_routes(signs: SignMap | None, request: Request) -> Iterator[Route]:
     """Yield the exact routes that play one tape for all shots, if the register is not too wide."""
     if signs and (compiled := compile_tape(signs)):
@@ -123,9 +119,6 @@ class TapeRoute(SharedChunkRoute):
 class GroupedRoute(TapeRoute):
     """The tape of a program that is short enough for a table of every fault's flips."""
 
-    def __init__(self, given: CompiledTape | SignMap, request: Request) -> None:
-        compiled = compile_tape(given) if isinstance(given, SignMap) else given
-        if compiled is None:
-            raise TooWide
+    def __init__(self, compiled: CompiledTape, request: Request) -> None:
         source = TableFlips(compiled, request.shots)
         super().__init__("grouped", compiled.tape, source, compiled.magic, request)
