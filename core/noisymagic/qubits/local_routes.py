@@ -5,13 +5,24 @@ from __future__ import annotations
 from collections.abc import Generator
 
 from noisymagic.program.ops import Program
-from noisymagic.qubits.frames.routes import frame_routes
-from noisymagic.qubits.vector.route import vector_routes
+from noisymagic.qubits.frames.routes import frame_offer
+from noisymagic.qubits.vector.route import vector_offer
 from noisymagic.route import Request, Route
 
 
+def local_offers(program: Program, request: Request) -> tuple[list[Route], bool]:
+    """Return those that suit the program, and whether no other route is worth pricing."""
+    routes = []
+    for offer in (vector_offer, frame_offer):
+        if offered := offer(program, request):
+            route, final = offered
+            routes.append(route)
+            if final:
+                return routes, True
+    return routes, False
+
+
 def local_routes(program: Program, request: Request) -> Generator[Route, None, bool]:
-    """Yield those that suit the program. Return whether no other route is worth pricing."""
-    return (yield from vector_routes(program, request)) or (
-        yield from frame_routes(program, request)
-    )
+    routes, final = local_offers(program, request)
+    yield from routes
+    return final

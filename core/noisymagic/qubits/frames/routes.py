@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
-
 from noisymagic.kernels.bits import words_for
 from noisymagic.program.ops import Program
 from noisymagic.qubits.compile.signs import only_flips_signs, table_size
@@ -29,20 +27,19 @@ def frame_route(program: Program, request: Request) -> tuple[Route, float] | Non
     return route, chunks * seconds(route.estimate.chunk_shots) + seconds(rest)
 
 
-def frame_routes(program: Program, request: Request) -> Generator[Route, None, bool]:
-    """Yield the routes that need no table of flips. Return whether no other is worth pricing."""
+def frame_offer(program: Program, request: Request) -> tuple[Route, bool] | None:
+    """Return the route if the program is long, and whether to price no other."""
     allowed = request.method != "low_rank" and (request.recipe == "tight" or not program.noisy)
     if not (allowed and only_flips_signs(program.code)):
-        return False
+        return None
     bits, table_fits = table_size(program, program.code, request.shots)
     if bits <= _LONG_TABLE_BITS or (found := frame_route(program, request)) is None:
-        return False
+        return None
     route, frame_seconds = found
-    yield route
     if 16 * words_for(program.num_qubits) * len(program.paulis.starts) > _MAX_LOWERED_BYTES:
-        return True
+        return route, True
     # A table can at best save the frames' time, and another engine that of the amplitudes.
-    return (
+    return route, (
         (not table_fits or frame_seconds <= 2 * _TABLE_SECONDS_PER_BIT * bits)
         and route.estimate.seconds - frame_seconds <= max(frame_seconds, _BRIEF_SECONDS)
         and route.estimate.memory_bytes <= request.max_memory_bytes

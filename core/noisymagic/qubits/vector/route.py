@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -30,8 +29,8 @@ _LEAST_WIDTH = 5  # which leaves a partner for every one-qubit gate
 _CHUNK_SHOTS = 2**22
 
 
-def vector_routes(program: Program, request: Request) -> Generator[Route, None, bool]:
-    """Yield the route if fusing beats a pass a rotation. Return whether to price no other."""
+def vector_offer(program: Program, request: Request) -> tuple[Route, bool] | None:
+    """Return the route if fusing beats a pass a rotation, and whether to price no other."""
     opcodes = program.code[:, 0]
     rotations = int(np.count_nonzero(opcodes == ROTATE))
     if (
@@ -41,16 +40,15 @@ def vector_routes(program: Program, request: Request) -> Generator[Route, None, 
         or not ((opcodes == CLIFFORD) | (opcodes == ROTATE) | (opcodes == MEASURE)).all()
         or (unitary := read_unitary(program)) is None
     ):
-        return False
+        return None
     width = int(unitary.places.max()) + 1
     unfused = rotations * float(costs.dense_step_seconds(np.array(width)))
     if not _NARROWEST <= width <= rotations / _FEWEST_ROTATIONS_A_QUBIT:
-        return False
+        return None
     route = VectorRoute(program, unitary, request)
     if route.state_seconds > unfused / 2:
-        return False
-    yield route
-    return (
+        return None
+    return route, (
         route.estimate.seconds <= _PRICING_SECONDS + _PRICING_ROTATION_SECONDS * rotations
         and route.estimate.memory_bytes <= request.max_memory_bytes
     )
