@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -68,6 +69,16 @@ class Block:
                 yield from item.instructions()
             else:
                 yield item
+
+    def qubits(self, coordinates: bool = False) -> list[int]:
+        """Return the qubits in order. With `coordinates`, QUBIT_COORDS counts as a use."""
+        skipped = {"DETECTOR", "MPAD"} if coordinates else {"DETECTOR", "MPAD", "QUBIT_COORDS"}
+        targets: set[str] = set()
+        for each in self.instructions():
+            if each.name not in skipped:
+                targets.update(each.targets)
+        numbers = re.findall(r"\d+", " ".join(each for each in targets if not is_bit(each)))
+        return sorted(set(map(int, numbers)))
 
     def rewritten(self, rewrite: Callable[[Instruction], Iterable[Instruction]]) -> Block:
         items: list[Instruction | Block] = []

@@ -8,7 +8,7 @@ from dataclasses import replace
 import stim
 
 from noisymagic.errors import TooCostlyError, UnsupportedOperationError
-from noisymagic.program.limits import MAX_NESTING, check_limit
+from noisymagic.program.limits import MAX_CLASSICAL_BITS, MAX_NESTING, check_limit
 from stim_noisymagic import dialects
 from stim_noisymagic.instructions import (
     CONTROLLED_PAULIS,
@@ -134,6 +134,8 @@ def _ask_stim(text: str, tag: str | None, alias: tuple[str, str] | None = None) 
 def _check_targets(instruction: Instruction) -> int:
     """Refuse what Stim parses but cannot run. Return how far back the targets look."""
     name, targets = instruction.name, instruction.targets
+    if name == "OBSERVABLE_INCLUDE":
+        check_limit("observables", int(instruction.args[0]) + 1, MAX_CLASSICAL_BITS)
     if name in _PRODUCT_GATES:
         for target in targets:
             if multiply(target).phase % 2:

@@ -34,13 +34,14 @@ class Places:
         self._starts.append(row)
         self._entries.append(_Copies(rows_a_pass, depth))
 
-    def find(self, row: int) -> Place:
+    def find(self, row: int) -> tuple[Place, int]:
+        """Return the place, and how many rows it had written before this one."""
         index = bisect.bisect_right(self._starts, row) - 1
         start, entry = self._starts[index], self._entries[index]
         if isinstance(entry, Place):
-            return entry
+            return entry, row - start
         copies, offset = divmod(row - start, entry.rows)
-        original = self.find(start - entry.rows + offset)
+        original, offset = self.find(start - entry.rows + offset)
         passes = list(original.passes)
         passes[entry.depth] += copies + 1
-        return original._replace(passes=tuple(passes))
+        return original._replace(passes=tuple(passes)), offset

@@ -17,7 +17,7 @@ from noisymagic.running.reading import Reading
 from stim_noisymagic.dialects import GATES
 from stim_noisymagic.instructions import Block, is_bit
 from stim_noisymagic.printing import to_stim
-from stim_noisymagic.translate import translate
+from stim_noisymagic.translate import Translation, translate
 
 Postselect = Literal["all"] | Iterable[int] | None
 
@@ -34,16 +34,23 @@ def detector_reading(
 
     The selection holds their values in the reference shot, or zeros if `raw`.
     """
+    return placed_reading(block, options, postselect, raw)[0]
+
+
+def placed_reading(
+    block: Block, options: Options, postselect: Postselect, raw: bool
+) -> tuple[Reading, Translation]:
+    """Like `detector_reading`, with the translation that says where each row came from."""
     chosen = chosen_detectors(block, postselect)
-    program = translate(block, options.noise, detectors=True).program
-    return selecting(block, program, options, chosen, raw)
+    translation = translate(block, options.noise, detectors=True)
+    reference = np.zeros(block.detectors + block.observables, np.uint8)
+    if not raw:
+        reference = reference_bits(block, translation.program, options, detectors=True)
+    return selecting(block, translation.program, chosen, reference), translation
 
 
-def selecting(
-    block: Block, program: Program, options: Options, chosen: Sequence[int], raw: bool
-) -> Reading:
-    columns = block.detectors + block.observables
-    values = [0] * columns if raw else reference_bits(block, program, options, True).tolist()
+def selecting(block: Block, program: Program, chosen: Sequence[int], reference: Array) -> Reading:
+    values, columns = reference.tolist(), len(reference)
     required = {column: values[column] for column in chosen}
     expected = {column: values[column] for column in range(block.detectors, columns)}
     return Reading(program).selecting(Selection(required, expected))
@@ -61,6 +68,14 @@ def reference_bits(block: Block, program: Program, options: Options, detectors: 
 
     packed = reference_shot(program, options.max_seconds, memory_limit(options.max_memory_mb))
     return np.unpackbits(packed, count=len(program.classical.outputs), bitorder="little")
+
+
+def require_observable(block: Block) -> None:
+    if not block.observables:
+        raise ValueError(
+            "The circuit has no observable, so no shot can be an error. "
+            "Add one with OBSERVABLE_INCLUDE."
+        )
 
 
 def is_plain_stim(block: Block) -> bool:

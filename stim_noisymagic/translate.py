@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -30,13 +29,13 @@ from stim_noisymagic.instructions import (
 from stim_noisymagic.pauli_observables import Probes
 from stim_noisymagic.places import Place, Places
 
-_WITHOUT_QUBITS = frozenset({"DETECTOR", "MPAD", "READOUT_NOISE", "QUBIT_COORDS"})
 _FLIPPERS = {"X": "Z", "Y": "Z", "Z": "X"}  # a Pauli that swaps the eigenstates of each letter
 
 
 class Translation(NamedTuple):
     program: Program
     qubits: list[int]  # the file's number for each qubit of the program; the rest are scratch
+    records: range  # the bit of each measurement
     places: Places
 
 
@@ -69,17 +68,18 @@ class _Translator:
     one pass of a block to the next is two counters."""
 
     def __init__(self, block: Block, magic_noise: Noise, detectors: bool) -> None:
-        self._numbers = _used_qubits(block)
+        self._numbers = block.qubits()  # Files leave gaps, which the program closes.
         self._qubits = {str(number): qubit for qubit, number in enumerate(self._numbers)}
         self._builder = builder = ProgramBuilder(len(self._numbers), magic_noise)
         self._places = Places()
         self._detects = detectors
         try:
-            self._next_record = builder.new_bits(block.measurements, output=not detectors).start
+            self._records = builder.new_bits(block.measurements, output=not detectors)
             self._next_detector = builder.new_bits(detectors * block.detectors, output=True).start
             self._observables = builder.new_bits(detectors * block.observables, output=True)
         except TooCostlyError as error:
             raise _at_largest_block(block, error) from None
+        self._next_record = self._records.start
         names = {each.name for each in block.instructions()}
         self._herald = -1 if names.isdisjoint(noise.HERALDED) else builder.new_qubit()
         broken = noise.ELSE in names and not noise.chains_are_channels(block)
@@ -113,7 +113,7 @@ class _Translator:
             (outcome,) = builder.new_bits(1)
             builder.measure("Y" if self._probes.clashes(index, index) else "X", (probe,), outcome)
             builder.parity(self._observables[index], (self._observables[index], outcome))
-        return Translation(builder.finish(), self._numbers, self._places)
+        return Translation(builder.finish(), self._numbers, self._records, self._places)
 
     def _repeat(self, block: Block, passes: tuple[int, ...]) -> None:
         """Translate two passes, from which the builder extrapolates the rest."""
@@ -133,17 +133,7 @@ class _Translator:
     def _clifford(self, gate: Instruction) -> None:
         turns = quarter_turns(gate.name)
         if turns:
-            self._turn(turns, self._layer(gate.targets, len(turns[0][0])))
-
-    def _turn(self, turns: Sequence[tuple[str, int]], layer: Array) -> None:
-        for qubits in layer.tolist():
-            for letters, quarters in turns:
-                self._builder.rotate(letters, qubits, quarters * math.pi / 2)
-
-    def _feedback(self, letters: str, qubits: Sequence[int], bit: int) -> None:
-        with self._builder.only_if(bit):
-            for letter, qubit in zip(letters, qubits, strict=True):
-                self._builder.clifford(letter.lower(), qubit)
+            self._builder.clifford_layer(turns, self._layer(gate.targets, len(turns[0][0])))
 
     def _controlled_pauli(self, gate: Instruction) -> None:
         """Sweep bits are 0 here: `rewriting.with_sweep_bits` has put gates in place of the rest."""
@@ -157,7 +147,7 @@ class _Translator:
             elif not all(bits) and pair[bits.index(True)].startswith("rec"):
                 side = bits.index(False)
                 letter, qubit = CONTROLLED_PAULIS[gate.name][side], self._qubits[pair[side]]
-                self._feedback(letter, (qubit,), self._record(pair[1 - side]))
+                self._builder.feedback(letter, (qubit,), self._record(pair[1 - side]))
 
     def _rotate(self, gate: Instruction) -> None:
         for target, half_turns in dialects.rotations(gate):
@@ -170,7 +160,7 @@ class _Translator:
         outcomes = self._builder.new_bits(len(gate.targets))
         for qubit, outcome in zip(self._indices(gate.targets), outcomes, strict=True):
             self._builder.measure(letter, (qubit,), outcome)
-            self._feedback(_FLIPPERS[letter], (qubit,), outcome)
+            self._builder.feedback(_FLIPPERS[letter], (qubit,), outcome)
 
     def _measure(self, gate: Instruction) -> None:
         """M, MR and the pair measurements, in any basis."""
@@ -182,7 +172,7 @@ class _Translator:
             inverted, bit = "".join(group).count("!") == 1, self._new_record()
             builder.measure(letters, qubits, bit, inverted)
             if resets:
-                self._feedback(_FLIPPERS[letters], qubits, bit)
+                builder.feedback(_FLIPPERS[letters], qubits, bit)
                 if inverted:
                     builder.clifford(_FLIPPERS[letters].lower(), qubits[0])
             if confusion is not None:
@@ -208,8 +198,7 @@ class _Translator:
 
     def _channel(self, gate: Instruction) -> None:
         layer = self._layer(gate.targets, noise.CHANNEL_WIDTHS[gate.name])
-        for qubits in layer.tolist():
-            self._builder.pauli_channel(noise.channel_errors(gate.name, gate.args), qubits)
+        self._builder.pauli_channel_layer(noise.channel_errors(gate.name, gate.args), layer)
 
     def _heralded(self, gate: Instruction) -> None:
         errors, herald = noise.channel_errors(gate.name, gate.args), self._herald
@@ -217,7 +206,7 @@ class _Translator:
             bit = self._new_record()
             self._builder.pauli_channel(errors, (herald, self._qubits[target.lstrip("!")]))
             self._builder.measure("Z", (herald,), bit)
-            self._feedback("X", (herald,), bit)
+            self._builder.feedback("X", (herald,), bit)
 
     def _correlated(self, chain: Sequence[Instruction]) -> None:
         builder = self._builder
@@ -233,7 +222,7 @@ class _Translator:
             strikes = builder.and_(coin, builder.xor(self._struck, ONE))
             builder.parity(self._struck, (self._struck, strikes))
             if (error := noise.correlated_error(link)).letters:
-                self._feedback(error.letters, self._indices(error.qubits), strikes)
+                builder.feedback(error.letters, self._indices(error.qubits), strikes)
 
     def _detector(self, gate: Instruction) -> None:
         if self._detects:
@@ -270,16 +259,6 @@ class _Translator:
     def _new_record(self) -> int:
         self._next_record += 1
         return self._next_record - 1
-
-
-def _used_qubits(block: Block) -> list[int]:
-    """Files leave gaps in their numbering, which the program closes."""
-    targets: set[str] = set()
-    for each in block.instructions():
-        if each.name not in _WITHOUT_QUBITS:
-            targets.update(each.targets)
-    numbers = re.findall(r"\d+", " ".join(each for each in targets if not is_bit(each)))
-    return sorted(set(map(int, numbers)))
 
 
 def _confusion(args: tuple[float, ...]) -> Array | None:

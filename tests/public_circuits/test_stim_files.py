@@ -1,0 +1,54 @@
+"""The Stim files of clifft-bench, from the folder that NOISYMAGIC_CIRCUITS names."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from stim_noisymagic import Circuit
+from tests.statistics import assert_rate, assert_same
+from tests.stim_adapter.programs import counts
+
+FOLDER = os.environ.get("NOISYMAGIC_CIRCUITS")
+pytestmark = pytest.mark.skipif(not FOLDER, reason="NOISYMAGIC_CIRCUITS is not set")
+
+# The published share of shots in which no detector fires, and half its last digit.
+KEPT = {
+    "msc_d3_inject_cultivate_p1e-3": (0.6867847, 0),
+    "msc_d5_inject_cultivate_p1e-3": (0.1439556, 0),
+    "pure_surface_d7_r7_p1e-3": (0.0877, 5e-5),
+    "distillation": (0.0794, 5e-5),
+    "coherent_d3_r3": (0.373, 5e-4),
+    "coherent_d5_r5": (0.005, 0.005),
+}
+
+
+def text_of(name):
+    return (Path(FOLDER) / "stim" / f"{name}.stim").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", KEPT)
+def test_the_published_share_is_kept(name):
+    shots = 2000 if name == "coherent_d5_r5" else 100_000
+    tally = Circuit(text_of(name)).tally(shots, seed=1, raw=True, delta=0)
+    assert_rate(tally.kept, shots, *KEPT[name])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "coherent_d3_r1",
+        "coherent_d5_r1",
+        "distillation",
+        "quantum_volume_q10_seed42",
+        pytest.param("quantum_volume_q20_seed42", marks=pytest.mark.slow),
+    ],
+)
+def test_samples_agree_with_clifft(name):
+    text, shots = text_of(name), 10 if "q20" in name else 5000
+    sampler = Circuit(text).compile_detector_sampler(1, raw=True, delta=0)
+    ours = sampler.sample(shots, separate_observables=True)
+    clifft = pytest.importorskip("clifft")
+    theirs = clifft.sample(clifft.compile(text), shots, seed=2)
+    assert_same(counts(ours[1]), counts(theirs.observables))
+    assert_same(*(counts(rows.sum(axis=1)[:, None]) for rows in (ours[0], theirs.detectors)))
