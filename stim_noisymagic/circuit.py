@@ -29,6 +29,7 @@ from stim_noisymagic.samplers import DetectorSampler, MeasurementSampler
 
 if TYPE_CHECKING:
     from noisymagic.running.error_rates import ErrorRate
+
     from stim_noisymagic.faults import Fault
 
 
