@@ -10,6 +10,7 @@ from noisymagic.kernels.stopping import new_flag
 from noisymagic.noise import Dephasing
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.route import Request
+from tests.kraus import ALL_CHANNELS, STABILIZER_CHANNELS
 
 PAULI = {
     "I": np.eye(2),
@@ -22,6 +23,12 @@ PAULI = {
 def pauli(n, letters, qubits):
     placed = dict(zip(qubits, letters, strict=True))
     return reduce(np.kron, [PAULI[placed.get(q, "I")] for q in range(n)]).astype(complex)
+
+
+def embedded(n, operator, qubits):
+    order = np.argsort([*qubits, *(q for q in range(n) if q not in qubits)])
+    full = np.kron(operator, np.eye(2 ** (n - len(qubits)))).reshape((2,) * 2 * n)
+    return full.transpose([*order, *(order + n)]).reshape(2**n, 2**n)
 
 
 def rotation(axis, angle):
@@ -57,6 +64,14 @@ def random_operation(n, bits, rng, kinds):
             strings = ["".join(s) for s in itertools.product("IXYZ", repeat=len(qubits))][1:]
             chosen = rng.choice(strings, 3, replace=False).tolist()
             return "fault", dict(zip(chosen, rng.uniform(0, 0.1, 3), strict=True)), qubits
+        case "mixture" | "channel" | "keyed":
+            family = rng.choice(STABILIZER_CHANNELS if kind == "mixture" else ALL_CHANNELS)
+            width = min(len(qubits), rng.choice([1, 1, 2, 2, 3]))
+            kraus = family(width, rng)
+            if kind != "keyed" or len(kraus) > 2**bits:
+                return "channel", kraus, qubits[:width], []
+            record = rng.permutation(bits)[: max(1, (len(kraus) - 1).bit_length())].tolist()
+            return "channel", kraus, qubits[:width], record
         case "even misread":
             return "misread", [bit], np.array([[0.8, 0.2], [0.2, 0.8]])
         case "misread":
@@ -90,6 +105,9 @@ def build(n, bits, operations, p, places=None):
                 builder.magic_state(places[qubit])
             case "fault", errors, qubits:
                 builder.pauli_channel(errors, [places[q] for q in qubits])
+            case "channel", kraus, qubits, record:
+                on, key = [places[q] for q in qubits], [memory[bit] for bit in record]
+                builder.channel(kraus, on, "The channel", key)
             case "misread", read, matrix:
                 builder.misread([memory[bit] for bit in read], matrix)
             case "xor", target, left, right:
@@ -154,6 +172,11 @@ def _outcomes(n, operation, p, value, rho):
             yield value, (1 - sum(errors.values())) * rho
             for letters, chance in errors.items():
                 yield value, chance * sandwich(pauli(n, letters, qubits))
+        case "channel", kraus, qubits, record:
+            for index, operator in enumerate(kraus):
+                for place, bit in enumerate(record):
+                    value = _with_bit(value, bit, index >> place & 1)
+                yield value, sandwich(embedded(n, operator, qubits))
         case "misread", read, matrix:
             true = sum((value >> bit & 1) << place for place, bit in enumerate(read))
             for seen, chance in enumerate(matrix[true]):

@@ -87,3 +87,18 @@ def test_noise_resets_and_pauli_feedback(name, seed):
 @given(seeds)
 def test_any_feed_forward(name, seed):
     check(name, seed, ADAPTIVE, 22)
+
+
+@pytest.mark.parametrize("name", ["thinned", "flipped", "adaptive"])
+@quick
+@given(seeds)
+def test_mixtures_of_cliffords_resets_and_measurements(name, seed):
+    check(name, seed, [*UNITARY, "clifford", "mixture", "mixture", "measure", "if"], 14)
+
+
+@pytest.mark.parametrize("name", ["thinned", "flipped"])
+@quick
+@given(seeds)
+def test_any_channels(name, seed):
+    kinds = [*UNITARY, "clifford", "angle", "channel", "channel", "keyed", "measure", "fault"]
+    check(name, seed, kinds + ["if"] * (seed % 2), 14)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Noise, bloch_vector, flip_probability, is_noiseless
-from noisymagic.program.channels import checked_kraus, pauli_probabilities
+from noisymagic.program.channels import checked_kraus
 from noisymagic.program.cliffords import TURN_CODES, turn_code
 from noisymagic.program.limits import (
     MAX_CLASSICAL_BITS,
@@ -25,6 +25,7 @@ from noisymagic.program.limits import (
 )
 from noisymagic.program.opcodes import (
     AND,
+    CHANNEL,
     CLIFFORD,
     FAULT,
     FEEDBACK,
@@ -46,6 +47,8 @@ from noisymagic.program.ops import (
     Tables,
     eighth_turns,
 )
+from noisymagic.program.splitting.parts import Part, PauliErrors, Site
+from noisymagic.program.splitting.split import split_channel
 from noisymagic.program.tables import ChannelTable, ConfusionTable
 
 _SHORTEST_SPAN = 64  # rows
@@ -88,6 +91,9 @@ class ProgramBuilder:
         self._pauli_values = array("q")
         self._sites: list[tuple[float, float]] = []
         self._channels = ChannelTable()
+        # By the identity of the operators, which are kept so that nothing else can take it.
+        self._splits: dict[tuple[int, int, int], tuple[object, tuple[Part, ...]]] = {}
+        self._key_qubits: list[int] = []  # in |0> between the keyed channels
         self._confusions = ConfusionTable()
         self._bit_lists = array("q")
         self._outputs = array("q")
@@ -184,12 +190,7 @@ class ProgramBuilder:
 
     def pauli_channel(self, errors: Mapping[str, float], qubits: Sequence[int]) -> None:
         """Apply one Pauli string, drawn with the given probabilities; otherwise nothing."""
-        channel, generators = self._channels.add(errors)
-        if generators:
-            first = len(self._pauli_starts) - 1
-            for letters in generators:
-                self._pauli(letters, qubits)
-            self._code.extend((FAULT, first, channel, 0))
+        self._draw_from(FAULT, *self._channels.add(errors), qubits)
 
     def pauli_channel_layer(self, errors: Mapping[str, float], qubits: Array) -> None:
         """Apply `pauli_channel` to each row of qubits[use, letter]."""
@@ -209,16 +210,28 @@ class ProgramBuilder:
 
     def channel(
         self,
-        kraus: Sequence[ArrayLike],
+        kraus: Sequence[ArrayLike] | Array,
         qubits: Sequence[int],
         name: str,
         record: Sequence[int] | None = None,
     ) -> None:
-        """Apply a Pauli channel, given its Kraus operators."""
-        errors = pauli_probabilities(checked_kraus(kraus, len(qubits), name))
-        if errors is None or record:
-            raise UnsupportedOperationError(f"{name} is not a Pauli channel without a key.")
-        self.pauli_channel(errors, qubits)
+        """Apply any channel. A matrix's index has `qubits[0]` as its highest bit.
+
+        `name` starts each message about it. The bits `record`, lowest first, get the index of the
+        operator that acts. The same `kraus` object is examined only once, so it must not change.
+        """
+        record = record or ()
+        key = id(kraus), len(qubits), len(record)
+        if key not in self._splits:
+            operators = checked_kraus(kraus, len(qubits), name)
+            self._splits[key] = kraus, split_channel(operators, name, len(record))
+        while len(self._key_qubits) < len(record):
+            self._key_qubits.append(self.new_qubit())
+        for part in self._splits[key][1]:
+            self._channel_part(part, (*qubits, *self._key_qubits[: len(record)]), name)
+        for qubit, bit in zip(self._key_qubits, record, strict=False):
+            self.measure("Z", (qubit,), bit)
+            self.feedback("X", (qubit,), bit)
 
     def misread(self, bits: Sequence[int], matrix: Array) -> None:
         """Replace the value v of `bits` (lowest first) by w with probability matrix[v, w]."""
@@ -355,6 +368,8 @@ class ProgramBuilder:
             ideal_rotations=self._ideal_rotations,
             noisy=self._noisy,
             loops=any(code[row, 2] <= row for row, _ in self._jumps),
+            channel_steps=self._channels.steps(),
+            costly_channels=self._channels.costly,
             spans=np.array(self._spans, np.int64).reshape(-1, 2),
         )
 
@@ -366,6 +381,25 @@ class ProgramBuilder:
         self._t_count += 1
         self._noisy |= not is_noiseless(noise)
         return noise
+
+    def _channel_part(self, part: Part, qubits: Sequence[int], name: str) -> None:
+        if isinstance(part, PauliErrors):
+            self.pauli_channel(part.chances, qubits)
+        elif not isinstance(part, Site):
+            self._draw_from(CHANNEL, *self._channels.add_mixture(part, name), qubits)
+        elif part.radius == 1 and eighth_turns(part.angle) in (0, 2, 4, 6):
+            self.rotate(part.letters, qubits, part.angle)
+        else:
+            self._site(part.letters, qubits, part.angle, part.radius)
+            self._noisy |= part.radius < 1
+
+    def _draw_from(
+        self, opcode: int, channel: int, paulis: list[str], qubits: Sequence[int]
+    ) -> None:
+        if paulis:
+            self._code.extend((opcode, len(self._pauli_starts) - 1, channel, 0))
+            for letters in paulis:
+                self._pauli(letters, qubits)
 
     def _site(self, letters: str, qubits: Sequence[int], angle: float, radius: float) -> None:
         self._code.extend((ROTATE, self._pauli(letters, qubits), len(self._sites), 0))

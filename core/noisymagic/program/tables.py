@@ -1,4 +1,4 @@
-"""Tables of the Pauli channels and readout errors in a program, each stored once."""
+"""Tables of the channels and readout errors in a program, each stored once."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.kernels.jit import Array
-from noisymagic.program.ops import LETTERS, Channels, Tables
+from noisymagic.program.ops import LETTERS, Channels, ChannelSteps, CostlyChannel, Tables
+from noisymagic.program.splitting.parts import Mixture
+from noisymagic.program.splitting.spelling import Spelling, spell
 
 _SUM_TOLERANCE = 1e-6  # Cirq keeps some probabilities in single precision.
 _MAX_GENERATORS = 62
@@ -21,9 +23,12 @@ def join(arrays: Sequence[Sequence[float] | Array], dtype: type) -> Tables:
 
 class ChannelTable:
     def __init__(self) -> None:
-        self._known: dict[tuple[tuple[str, float], ...], tuple[int, list[str]]] = {}
+        self._known: dict[tuple[tuple[str, float], ...] | Mixture, tuple[int, list[str]]] = {}
         self._masks: list[list[int]] = []
         self._cumulative: list[Array] = []
+        self._spellings: list[Spelling] = []
+        self._steps = 1  # The mask 0 means that nothing happens, so no branch may start there.
+        self.costly: dict[int, CostlyChannel] = {}
 
     def add(self, errors: Mapping[str, float]) -> tuple[int, list[str]]:
         """Return the channel's index, and Pauli strings whose products give all its errors."""
@@ -40,6 +45,28 @@ class ChannelTable:
             self._masks.append(masks)
             self._cumulative.append(np.minimum(1.0, np.cumsum(list(branches.values()))))
         return self._known[key]
+
+    def add_mixture(self, mixture: Mixture, name: str) -> tuple[int, list[str]]:
+        """Return the channel's index, and the Pauli strings that its steps name."""
+        if mixture not in self._known:
+            spelling, channel = spell(mixture), len(self._masks)
+            self._known[mixture] = channel, spelling.paulis
+            self._masks.append([self._steps + start for start in spelling.starts])
+            chances = [branch.chance for branch in mixture.branches]
+            self._cumulative.append(np.minimum(1.0, np.cumsum(chances)))
+            self._spellings.append(spelling)
+            self._steps += len(spelling.rows)
+            if mixture.costly_chance:
+                self.costly[channel] = CostlyChannel(name, min(1.0, mixture.costly_chance))
+        return self._known[mixture]
+
+    def steps(self) -> ChannelSteps | None:
+        if not self._spellings:
+            return None
+        return ChannelSteps(
+            np.concatenate([np.zeros((1, 3), np.int64), *(each.rows for each in self._spellings)]),
+            np.concatenate([[0j], *(each.coefficients for each in self._spellings)]),
+        )
 
     def finish(self) -> Channels:
         starts, cumulative = join(self._cumulative, np.float64)

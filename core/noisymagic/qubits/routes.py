@@ -22,6 +22,7 @@ from noisymagic.qubits.local_routes import local_routes
 from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
 from noisymagic.qubits.narrowing.narrowed import narrowed
+from noisymagic.qubits.obstacles import channel_obstacle
 from noisymagic.qubits.product_route import ProductRoute
 from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Request, Route
@@ -90,7 +91,13 @@ def _on_ancillas(lowered: Lowered, signs: SignMap | None, request: Request) -> I
             yield WalshRoute(sites, basis, request)
     if request.method == "exact" or lowered.program.loops:
         return
-    route = SignOnlyRoute(sites, request) if sites else AdaptiveRoute(reschedule(lowered), request)
+    if not sites:
+        lowered = reschedule(lowered)
+    if obstacle := channel_obstacle(lowered):
+        if request.method == "low_rank":
+            raise NoRouteError(f'{obstacle.cause} Use method="auto" or "exact".')
+        return
+    route = SignOnlyRoute(sites, request) if sites else AdaptiveRoute(lowered, request)
     if request.delta > 0 or route.estimate.error_bound == 0:
         yield route
     elif request.method == "low_rank":

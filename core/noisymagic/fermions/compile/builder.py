@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.fermions.compile.matchgates import (
@@ -18,9 +20,18 @@ from noisymagic.fermions.compile.matchgates import (
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Dephasing, Noise, ParticleLoss
 from noisymagic.program.builder import Label, ProgramBuilder
+from noisymagic.program.channels import checked_kraus
 from noisymagic.program.cliffords import CLIFFORDS
 from noisymagic.program.opcodes import FERMION_MAGIC, MATCHGATE
-from noisymagic.program.ops import Program, eighth_turns
+from noisymagic.program.ops import ONE, Program, eighth_turns
+from noisymagic.program.splitting.parts import (
+    Mixture,
+    Part,
+    PauliErrors,
+    Site,
+    StabilizerBranch,
+    Turns,
+)
 from noisymagic.program.unitaries import nearest_unitary, qubit_matrix
 
 _SWAP_QUBITS = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
@@ -28,6 +39,10 @@ _FLIP_SECOND_QUBIT = [1, 0, 3, 2]
 _ACCEPTED = (
     "A fermionic circuit takes phase gates, Pauli gates and matchgates on neighbouring qubits, "
     "such as XXPlusYY, XXMinusYY, RXX, RYY, givens, ISWAP powers and the fermionic swap."
+)
+_ACCEPTED_CHANNELS = (
+    "It takes Pauli channels, and mixtures of matchgates that are Clifford gates, of resets and of "
+    "measurements of Z, such as relaxation with T2 <= T1."
 )
 _BRANCHED = "A FermionMagicState cannot be prepared inside a conditional block or a loop."
 
@@ -88,11 +103,7 @@ class MatchgateBuilder(ProgramBuilder):
 
     def clifford(self, name: str, first: int, second: int = 0) -> None:
         if turns := CLIFFORDS[name]:
-            qubits = (first, second)[: len(turns[0][0])]
-            matrix = np.eye(2 ** len(qubits), dtype=complex)
-            for letters, quarters in turns:
-                matrix = _rotation_matrix(letters, quarters * math.pi / 2) @ matrix
-            self.matchgate(matrix, qubits)
+            self.matchgate(_turns_matrix(turns), (first, second)[: len(turns[0][0])])
 
     def rotate(
         self, letters: str, qubits: Sequence[int], angle: float, noise: Noise | None = None
@@ -136,6 +147,20 @@ class MatchgateBuilder(ProgramBuilder):
         if self.size > before:
             self._used.update(qubits)
 
+    def channel(
+        self,
+        kraus: Sequence[ArrayLike] | Array,
+        qubits: Sequence[int],
+        name: str,
+        record: Sequence[int] | None = None,
+    ) -> None:
+        if len(kraus) == 1 and not record:  # Its rotations need not be matchgates one by one.
+            unitary = checked_kraus(kraus, len(qubits), name)[0]
+            with _naming(name):
+                self.matchgate(unitary, qubits)
+        else:
+            super().channel(kraus, qubits, name, record)
+
     def place(self, label: Label) -> None:
         self._may_loop = True
         super().place(label)
@@ -145,6 +170,50 @@ class MatchgateBuilder(ProgramBuilder):
             if label.row is not None and any(label.row <= at < row for at in self._magic_rows):
                 raise UnsupportedOperationError(_BRANCHED)
         return super().finish()
+
+    def _channel_part(self, part: Part, qubits: Sequence[int], name: str) -> None:
+        with _naming(name):
+            if isinstance(part, PauliErrors):
+                self.pauli_channel(part.chances, qubits)
+            elif isinstance(part, Site):
+                self.rotate(part.letters, qubits, part.angle)
+                self.pauli_channel({part.letters: (1 - part.radius) / 2}, qubits)
+            else:
+                self._mixture(part, qubits)
+
+    def _mixture(self, mixture: Mixture, qubits: Sequence[int]) -> None:
+        """Offer the branches in turn, each with its chance given that none before it was taken."""
+        undecided, chance_left = ONE, 1.0
+        for branch in mixture.branches:
+            if not isinstance(branch, StabilizerBranch):
+                raise UnsupportedOperationError(_ACCEPTED_CHANNELS)
+            chance = branch.chance / max(chance_left, branch.chance)
+            (drawn,) = self.new_bits(1)
+            self.misread([drawn], np.array([[1 - chance, chance]] * 2))
+            taken = self.and_(undecided, drawn)
+            with self.only_if(taken):
+                self._branch(branch, qubits)
+            undecided, chance_left = self.xor(undecided, taken), chance_left - branch.chance
+
+    def _branch(self, branch: StabilizerBranch, qubits: Sequence[int]) -> None:
+        bits = self.new_bits(len(branch.measured))
+        for letters, bit in zip(branch.measured, bits, strict=True):
+            self.measure(letters, qubits, bit)
+        for outcomes, turns in enumerate(branch.turns):
+            if turns:
+                seen = ONE
+                for place, bit in enumerate(bits):
+                    seen = self.and_(seen, bit if outcomes >> place & 1 else self.xor(bit, ONE))
+                with self.only_if(seen):
+                    self._turns(turns, qubits)
+
+    def _turns(self, turns: Turns, qubits: Sequence[int]) -> None:
+        """Apply Paulis one by one, and any other Clifford gate whole."""
+        if all(quarters == 2 for _, quarters in turns):
+            for letters, _ in turns:
+                self.rotate(letters, qubits, math.pi)
+        else:
+            self.matchgate(_turns_matrix(turns), qubits)
 
     def _is_empty(self, qubit: int) -> bool:
         """Return whether the qubit is sure to be |0>: unused, and no later gate can jump here."""
@@ -191,6 +260,23 @@ class MatchgateBuilder(ProgramBuilder):
         self._used.update(range(first, first + modes))
         self._code.extend((MATCHGATE, first, len(self._matchgates), modes))
         self._matchgates.append(matrix)
+
+
+@contextmanager
+def _naming(channel: str) -> Iterator[None]:
+    try:
+        yield
+    except UnsupportedOperationError as error:
+        raise UnsupportedOperationError(
+            f"{channel} cannot act in a fermionic circuit. {error}"
+        ) from None
+
+
+def _turns_matrix(turns: Turns) -> Array:
+    matrix = np.eye(2 ** len(turns[0][0]), dtype=complex)
+    for letters, quarters in turns:
+        matrix = _rotation_matrix(letters, quarters * math.pi / 2) @ matrix
+    return matrix
 
 
 def _rotation_matrix(letters: str, angle: float) -> Array:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisymagic.kernels.bits import (
+    copy_into,
     fill,
     get_bit,
     highest_bit,
@@ -134,6 +135,29 @@ def measure(register: Register, pauli: Array, source: int) -> tuple[int, int]:
     for higher in range(slot, register.sizes[WIDTH_NOW]):
         register.dense[higher] = register.dense[higher + 1]
     return DENSE, qubit
+
+
+@kernel
+def expose(register: Register, pauli: Array, wake: bool, step: Array) -> bool:
+    """Write `pauli` into `step` as a row of the tape, and make dense the qubits that it needs.
+
+    If it flips a dormant qubit, that becomes dense with `wake`. Otherwise the result is False.
+    """
+    frame = register.frame
+    mark(frame, pauli)
+    qubit = _first_dormant_flip(register)
+    if qubit >= 0:
+        if not wake:
+            return False
+        install(frame, pauli, DESTABILIZER, qubit, STABILIZER)
+        _toggle_tilted(register, qubit)
+        register.tilts[qubit] = 0.0
+        mark(frame, pauli)
+    _record_pauli(register, SPIN, pauli, 0.0, 0)
+    if not register.sizes[OVERFLOWED]:
+        register.sizes[TAPE_LENGTH] -= 1
+        copy_into(step, register.tape[register.sizes[TAPE_LENGTH]])
+    return True
 
 
 @inlined

@@ -1,96 +1,105 @@
 """The exact engine, shot by shot: each shot has a frame and a dense register of its own.
 
 It runs any program. With every sign known, rotations merge back into Clifford gates wherever they
-can, so a Toffoli on classical bits costs no amplitudes.
+can, so a Toffoli on classical bits costs no amplitudes. Noise strikes when an exponential clock
+runs out, so a fault or a channel that does nothing costs one subtraction.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-from noisymagic.kernels.bits import lowest_bit
+from noisymagic.kernels.bits import copy_into, fill, lowest_bit
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
-from noisymagic.kernels.streams import coin, reseed, uniform
+from noisymagic.kernels.streams import reseed, uniform
 from noisymagic.magic.trajectories import Ensembles, draw_member, draw_trajectory
 from noisymagic.program.limits import MAX_LOOP_ITERATIONS
 from noisymagic.program.machine import (
     ITERATIONS,
     LOGGED,
-    Machine,
-    draw_fault,
+    draw_branch,
     restart,
     step_classical,
     write_outputs,
 )
 from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, IS_QUANTUM, MEASURE, ROTATE
 from noisymagic.program.ops import Channels
-from noisymagic.qubits.dense.amplitudes import (
-    blocks_in,
-    collapse,
-    evolve,
-    outcome_weights,
-    start_state,
+from noisymagic.qubits.dense.amplitudes import start_state
+from noisymagic.qubits.dense.register import MAX_WIDTH, reset_register, rotate
+from noisymagic.qubits.dense.stepwise_channels import Branches, run_branch
+from noisymagic.qubits.dense.stepwise_state import (
+    AT_RANDOM,
+    EXPOSURE,
+    FAILED,
+    FRAME_UPDATES,
+    MAGIC_SITES,
+    PEAK_WIDTH,
+    ROWS,
+    STRIKES,
+    Workspace,
+    measure_pauli,
+    run_tape,
+    turn_frame,
 )
-from noisymagic.qubits.dense.register import (
-    COLLAPSE,
-    FIXED,
-    KIND,
-    MAX_WIDTH,
-    OVERFLOWED,
-    RANDOM,
-    TAPE_LENGTH,
-    WIDTH_BEFORE,
-    Register,
-    measure,
-    reset_register,
-    rotate,
-)
-from noisymagic.qubits.stabilizer.frame import negate_stabilizer, turn
 
 # How a shot ends.
 FINISHED, ABANDONED, TOO_WIDE = 0, 1, 2
 
-# `Workspace.tally` counts the passes over a register of each width, and then the frame updates.
-FRAME_UPDATES = MAX_WIDTH + 1
-_JUST_BELOW_HALF = 0.5 - 1e-10  # so that rounding cannot break a tie
+#: The hazard of a row that is no noise, and of the end of the code.
+NOT_NOISE = math.inf
+# Bits of `Rehearsal.exits`.
+WENT_ON, JUMPED = 1, 2
 
 
 class Compiled(NamedTuple):
     code: Array
+    hazards: Array  # for each row and the end: -log of the chance that its noise does nothing
     paulis: Array
     channels: Channels
     angles: Array  # [site, member]
     ensembles: Ensembles
     loops: bool
-    likeliest: bool  # whether each outcome takes its likelier value, and is not drawn
-    max_steps: int
+    draw: float  # that decides every outcome, or AT_RANDOM
 
 
-class Workspace(NamedTuple):
-    register: Register
-    machine: Machine
-    members: Array
-    state: Array  # empty in a rehearsal, which tosses a coin for every uncertain outcome
-    stream: Array
-    tally: Array
+class Rehearsal(NamedTuple):
+    """How a rehearsal departs from a real shot, and what it notes. A real run has no `history`."""
+
+    history: Array  # [shot]: its `Workspace.work`
+    exits: Array  # for each row of the code, the ways in which it was left
+    boost: float  # of every hazard
+    forced_from: int  # The first time that a shot is at this row,
+    forced_to: int  # it goes on at this one.
+    max_rows: int
 
 
 @kernel
 def run_shots(
     compiled: Compiled,
     space: Workspace,
+    branches: Branches | None,
+    rehearsal: Rehearsal,
     seed: int,
     first: int,
     packed: Array,
     log_ends: Array,
     stop: Array,
 ) -> tuple[int, int]:
-    """Fill `packed` and `log_ends`. Return how many shots finished, and how the last one ended."""
+    """Fill `packed` and `log_ends`. Return how many shots finished, and how the last one ended.
+
+    With `branches` None, the code for channels is not even compiled.
+    """
     machine = space.machine
     for shot in range(len(packed)):
         reseed(space.stream, seed, first + shot, 0)
-        ending = _run_shot(compiled, space, stop)
+        ending = _run_shot(compiled, space, branches, rehearsal, stop)
+        if space.rehearsing:
+            if ending == TOO_WIDE:
+                space.work[PEAK_WIDTH] = MAX_WIDTH + 1
+            copy_into(rehearsal.history[shot], space.work)
+            continue
         if ending != FINISHED:
             return shot, ending
         if machine.counters[LOGGED] > len(machine.log):
@@ -101,86 +110,90 @@ def run_shots(
 
 
 @kernel
-def _run_shot(compiled: Compiled, space: Workspace, stop: Array) -> int:
-    code, register, machine = compiled.code, space.register, space.machine
+def _run_shot(
+    compiled: Compiled,
+    space: Workspace,
+    branches: Branches | None,
+    rehearsal: Rehearsal,
+    stop: Array,
+) -> int:
+    code, hazards, machine, work = compiled.code, compiled.hazards, space.machine, space.work
     restart(machine)
-    reset_register(register)
-    if len(space.state):
-        start_state(space.state)
-    draw_trajectory(compiled.ensembles, space.members, space.stream)
-    row = steps = 0
-    while row < len(code):
-        steps += 1
-        if stopped(stop) or steps > compiled.max_steps:
-            return ABANDONED
-        if not IS_QUANTUM[code[row, 0]]:
-            row = step_classical(machine, code, row, space.stream)
-        elif _step_quantum(compiled, space, row, stop):
+    reset_register(space.register)
+    start_state(space.state)
+    fill(work, 0.0)
+    work[MAGIC_SITES] = draw_trajectory(compiled.ensembles, space.members, space.stream)
+    row, forced, ending = 0, rehearsal.forced_from, FINISHED
+    wait = _wind_clock(space, rehearsal.boost)
+    while ending == FINISHED:
+        while hazards[row] <= wait:
+            wait -= hazards[row]
             row += 1
+        if row == len(code):
+            break
+        work[ROWS] += 1
+        following, went_well = row + 1, True
+        if hazards[row] != NOT_NOISE:
+            wait = _wind_clock(space, rehearsal.boost)
+            went_well = _strike(compiled, space, branches, row, stop)
+        elif IS_QUANTUM[code[row, 0]]:
+            went_well = _step_quantum(compiled, space, row, stop)
+        elif row == forced:
+            following, forced = rehearsal.forced_to, -1
         else:
-            return ABANDONED if stopped(stop) else TOO_WIDE
-    return ABANDONED if machine.counters[ITERATIONS] > MAX_LOOP_ITERATIONS else FINISHED
+            following = step_classical(machine, code, row, space.stream)
+            if space.rehearsing:
+                rehearsal.exits[row] |= WENT_ON if following == row + 1 else JUMPED
+        if stopped(stop) or work[ROWS] > rehearsal.max_rows:
+            ending = ABANDONED
+        elif not went_well:
+            ending = TOO_WIDE
+        row = following
+    work[EXPOSURE] -= wait
+    return ABANDONED if machine.counters[ITERATIONS] > MAX_LOOP_ITERATIONS else ending
+
+
+@inlined
+def _wind_clock(space: Workspace, boost: float) -> float:
+    """Return the hazard that passes before the next strike."""
+    wait = -math.log(1 - uniform(space.stream)) / boost
+    space.work[EXPOSURE] += wait
+    return wait
+
+
+@inlined
+def _strike(
+    compiled: Compiled, space: Workspace, branches: Branches | None, row: int, stop: Array
+) -> bool:
+    """Run a FAULT or a CHANNEL, given that it does something. Return False if that failed."""
+    opcode, a, b = compiled.code[row, 0], compiled.code[row, 1], compiled.code[row, 2]
+    space.work[STRIKES] += 1
+    drawn = draw_branch(compiled.channels, b, space.stream)
+    if opcode == FAULT:
+        while drawn:
+            turn_frame(space, compiled.paulis[a + lowest_bit(drawn)], 2)
+            drawn &= drawn - 1
+    elif branches is not None:
+        return run_branch(space, branches, compiled.paulis[a:], drawn, stop)
+    return True
 
 
 @inlined
 def _step_quantum(compiled: Compiled, space: Workspace, row: int, stop: Array) -> bool:
-    """Run one operation. Return False if it could not be finished."""
+    """Run one operation that is no noise. Return False if it could not be finished."""
     opcode, a, b = compiled.code[row, 0], compiled.code[row, 1], compiled.code[row, 2]
-    register, pauli = space.register, compiled.paulis[a]
+    pauli = compiled.paulis[a]
     if opcode == ROTATE:
         angle = compiled.angles[b, space.members[b]]
         if compiled.loops:
             space.members[b] = draw_member(compiled.ensembles, b, space.stream)
-        space.tally[FRAME_UPDATES] += angle != 0
-        rotate(register, pauli, angle, row, True)
-        return _run_tape(space, compiled.likeliest, stop) >= 0
+        space.work[FRAME_UPDATES] += angle != 0
+        rotate(space.register, pauli, angle, row, True)
+        return run_tape(space, AT_RANDOM, stop) != FAILED
     if opcode == MEASURE:
-        space.tally[FRAME_UPDATES] += 1
-        finding, value = measure(register, pauli, row)
-        outcome = _run_tape(space, compiled.likeliest, stop)
-        if outcome < 0:
-            return False
-        if finding == FIXED:
-            outcome = value
-        else:
-            outcome = (
-                coin(space.stream) if finding == RANDOM and not compiled.likeliest else outcome
-            )
-            negate_stabilizer(register.frame, value, outcome)
-        space.machine.bits[b] = outcome ^ compiled.code[row, 3]
-    elif opcode == FAULT:
-        errors = draw_fault(compiled.channels, b, space.stream)
-        while errors:
-            space.tally[FRAME_UPDATES] += 1
-            turn(register.frame, compiled.paulis[a + lowest_bit(errors)], 2)
-            errors &= errors - 1
-    elif opcode == CLIFFORD or (opcode == FEEDBACK and space.machine.bits[b]):
-        space.tally[FRAME_UPDATES] += 1
-        turn(register.frame, pauli, b if opcode == CLIFFORD else 2)
+        outcome = measure_pauli(space, pauli, compiled.draw, stop)
+        space.machine.bits[b] = (outcome ^ compiled.code[row, 3]) & 1
+        return outcome != FAILED
+    if opcode == CLIFFORD or (opcode == FEEDBACK and space.machine.bits[b]):
+        turn_frame(space, pauli, b if opcode == CLIFFORD else 2)
     return True
-
-
-@kernel
-def _run_tape(space: Workspace, likeliest: bool, stop: Array) -> int:
-    """Run and clear the tape. Return the outcome if it ends in a measurement, or -1 on failure."""
-    register, state = space.register, space.state
-    length = register.sizes[TAPE_LENGTH]
-    register.sizes[TAPE_LENGTH] = 0
-    if register.sizes[OVERFLOWED]:
-        return -1
-    outcome = 0
-    for index in range(length):
-        step = register.tape[index]
-        space.tally[step[WIDTH_BEFORE]] += 2 if step[KIND] == COLLAPSE else 1
-        if not len(state):
-            outcome = coin(space.stream)
-        elif 16 * blocks_in(register.tape[length - 1, WIDTH_BEFORE]) > len(state) or stopped(stop):
-            return -1
-        elif step[KIND] == COLLAPSE:
-            plus, minus = outcome_weights(state, step)
-            draw = _JUST_BELOW_HALF if likeliest else uniform(space.stream)
-            outcome = int(draw * (plus + minus) >= plus)
-            collapse(state, state, step, outcome, minus if outcome else plus)
-        else:
-            evolve(state, step, register.tape_angles[index])
-    return outcome

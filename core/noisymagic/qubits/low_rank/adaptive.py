@@ -3,8 +3,9 @@
 Each attempt runs its first term as a stabilizer circuit and notes what happened. The record fixes
 every gate, so replaying those events with ancillas gives the graph for all the other terms.
 
-Faults and readout errors are drawn anew in each attempt, as part of the record. That is unbiased,
-because an attempt's chance of success depends on its magic sites alone, not on the circuit.
+Faults, branches of channels and readout errors are drawn anew in each attempt, as part of the
+record. That is unbiased, because an attempt's chance of success depends on its magic sites alone,
+not on the circuit.
 """
 
 from __future__ import annotations
@@ -27,8 +28,17 @@ from noisymagic.program.machine import (
     step_classical,
     write_outputs,
 )
-from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, IS_QUANTUM, MEASURE, ROTATE
+from noisymagic.program.opcodes import (
+    CHANNEL,
+    CLIFFORD,
+    FAULT,
+    FEEDBACK,
+    IS_QUANTUM,
+    MEASURE,
+    ROTATE,
+)
 from noisymagic.program.ops import Channels
+from noisymagic.program.steps import END, LOOK
 from noisymagic.qubits.gauss.ancillas import (
     ATTACHED,
     EXCITED,
@@ -49,6 +59,7 @@ class Compiled(NamedTuple):
     code: Array
     paulis: Array  # ending in the final measurements
     channels: Channels
+    channel_steps: Array  # of branches that are made of turns and measurements
     ensembles: Ensembles
     turns: Array  # [site, member]: the Clifford angle, or the one below the magic angle
     odds: Array  # of side 1, for each site's magic member
@@ -95,6 +106,18 @@ def _measure(compiled: Compiled, walk: Walk, pauli: int, stream: Array) -> int:
     return outcome
 
 
+@inlined
+def _walk_branch(compiled: Compiled, walk: Walk, first_pauli: int, at: int, stream: Array) -> None:
+    steps = compiled.channel_steps
+    while steps[at, 0] != END:
+        pauli, value = first_pauli + steps[at, 1], steps[at, 2]
+        if steps[at, 0] == LOOK:
+            at += value if _measure(compiled, walk, pauli, stream) else 1
+        else:
+            _turn(compiled, walk, pauli, value)
+            at += 1
+
+
 @kernel
 def _walk_term(compiled: Compiled, walk: Walk, term: Array, size: int, stream: Array) -> None:
     code, machine = compiled.code, walk.machine
@@ -121,6 +144,8 @@ def _walk_term(compiled: Compiled, walk: Walk, term: Array, size: int, stream: A
             while errors:
                 _turn(compiled, walk, a + lowest_bit(errors), 2)
                 errors &= errors - 1
+        elif opcode == CHANNEL:
+            _walk_branch(compiled, walk, a, draw_fault(compiled.channels, b, stream), stream)
         elif opcode == CLIFFORD or (opcode == FEEDBACK and machine.bits[b]):
             _turn(compiled, walk, a, b if opcode == CLIFFORD else 2)
         row += 1

@@ -13,8 +13,10 @@ from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.budget import Budget, allocate
 from noisymagic.magic.certified import CertifiedSubspaces
 from noisymagic.magic.doubling import new_terms
+from noisymagic.program.channels import MAX_CHANNEL_QUBITS
 from noisymagic.program.machine import new_machine
-from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, LOG, MEASURE, ROTATE
+from noisymagic.program.opcodes import CHANNEL, CLIFFORD, FAULT, FEEDBACK, LOG, MEASURE, ROTATE
+from noisymagic.program.steps import END
 from noisymagic.qubits import costs
 from noisymagic.qubits.compile.decompositions import split_sides, thinned
 from noisymagic.qubits.compile.lowering import Lowered
@@ -37,6 +39,9 @@ class AdaptiveRoute(Route):
         qubits, most = lowered.num_qubits, self._budget.cutoff
         words = words_for(qubits) + words_for(most)
         updates = qubits + np.isin(lowered.code[:, 0], (CLIFFORD, ROTATE, MEASURE, FEEDBACK)).sum()
+        channels = lowered.program.channels
+        mixtures = lowered.code[lowered.code[:, 0] == CHANNEL, 2]
+        updates += 2 * channels.cumulative[channels.starts[mixtures + 1] - 1].sum()
         proposal = (
             updates * costs.frame_update_seconds(qubits, words_for(qubits))
             + updates * costs.frame_update_seconds(qubits + most, words)
@@ -81,6 +86,7 @@ class AdaptiveRoute(Route):
             lowered.code,
             with_final_measurements(lowered.paulis, lowered.num_qubits),
             lowered.program.channels,
+            _steps(lowered),
             self._members.ensembles(self._budget.cutoff),
             turns,
             odds,
@@ -92,6 +98,9 @@ class AdaptiveRoute(Route):
         lowered, most = self._lowered, self._budget.cutoff
         qubits, sites, code = lowered.num_qubits, len(lowered.site_angles), lowered.code
         errors = lowered.program.channels.generators[code[code[:, 0] == FAULT, 2]].sum()
+        # No way through a branch passes more steps than one between two ends, and each look.
+        longest = np.diff(np.flatnonzero(compiled.channel_steps[:, 0] == END)).max(initial=0)
+        errors += (longest + MAX_CHANNEL_QUBITS) * (code[:, 0] == CHANNEL).sum()
         walk = Walk(
             new_frame(qubits, words_for(qubits)),
             np.arange(qubits),
@@ -105,3 +114,8 @@ class AdaptiveRoute(Route):
         first_batched = pricing.first_batched(most)
         amplitudes = new_amplitudes(most, self._budget.log2_rank, 0, first_batched)
         return Attempts(compiled, walk, new_ancillas(compiled.paulis, qubits, most), amplitudes)
+
+
+def _steps(lowered: Lowered) -> Array:
+    steps = lowered.program.channel_steps
+    return np.full((1, 3), END, np.int64) if steps is None else steps.rows

@@ -1,0 +1,1 @@
+"""Writing any channel as parts in which whatever needs amplitudes is rare."""

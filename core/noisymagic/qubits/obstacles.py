@@ -1,0 +1,46 @@
+"""What a refusal says when a channel or a rare shot is what makes a qubit program costly."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from noisymagic.program.opcodes import CHANNEL
+from noisymagic.qubits.compile.lowering import Lowered
+from noisymagic.route import Obstacle
+
+
+def channel_obstacle(lowered: Lowered) -> Obstacle | None:
+    """Name the channel whose Kraus branch acts most often, if the code holds any such channel."""
+    costly, code = lowered.program.costly_channels, lowered.code
+    if not costly:
+        return None
+    uses = np.bincount(code[code[:, 0] == CHANNEL, 2], minlength=max(costly) + 1)
+    strikes: Counter[str] = Counter()
+    for channel, (name, chance) in costly.items():
+        strikes[name] += uses[channel] * chance
+    name = max(strikes, key=strikes.__getitem__)
+    if not strikes[name]:
+        return None
+    return Obstacle(
+        cause=(
+            f"{name} is no mixture of Clifford gates, resets and measurements. The parts of such "
+            f"channels that need a dense register act {strikes.total():.3g} times in a shot, and "
+            "may widen it each time."
+        ),
+        way_out=(
+            "such a mixture in the place of that channel, if an approximation will do: its Pauli "
+            "twirl, or relaxation with T2 <= T1"
+        ),
+    )
+
+
+def rare_shot_obstacle(chance: float, width: int, usual_width: int) -> Obstacle:
+    return Obstacle(
+        cause=(
+            f"Most shots need a dense register of {usual_width} qubits at most, but rare faults or "
+            f"branches make about one in {1 / chance:,.0f} need {width} or more."
+        ),
+        way_out="fewer non-Clifford gates that such a fault or branch can reach",
+    )
