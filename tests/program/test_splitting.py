@@ -58,7 +58,7 @@ def part_superoperator(part, one):
         assert all(branch.chance > 0 for branch in part.branches)
         kraus = [operator for branch in part.branches for operator in branch_kraus(branch, one)]
     assert chance <= 1 + 1e-12
-    return superoperator(kraus) + (1 - chance) * superoperator([one])
+    return superoperator([0 * one, *kraus]) + (1 - chance) * superoperator([one])
 
 
 def assert_exact(kraus):

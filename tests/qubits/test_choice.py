@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from qiskit import QuantumCircuit
 from benchmarks.workloads import scrambled
 from noisymagic import NoisyState, TooCostlyError
 from noisymagic.choice import best_offer
+from noisymagic.errors import finished_shots
+from noisymagic.kernels.stopping import new_flag
 from noisymagic.qubits.compile.components import independent_factors
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
@@ -110,12 +113,17 @@ def test_a_shot_that_outgrows_the_rehearsal_gets_more_room_or_a_clear_error():
     body = random_operations(5, 5, 30, rng, ["t"])
     operations = [("fault", {"X": 0.002}, [5]), ("measure", "Z", [5], 5, False), ("if", 5, body)]
     lowered = lower(build(6, 6, operations, 0), merge=True)
-    route = StepwiseRoute(lowered, request(50_000), thin=False)
+    assert StepwiseRoute(lowered, request(50_000), thin=False).estimate.width == 5
+    route = StepwiseRoute(lowered, request(1), thin=False)  # One shot is unlikely to branch.
     assert route.estimate.width == 0
-    assert_fits(draw(route, 50_000, 1), distribution(6, operations, 0))
-    cramped = replace(request(50_000), max_memory_bytes=100)
-    with pytest.raises(TooCostlyError, match="dense register"):
-        draw(StepwiseRoute(lowered, cramped, thin=False), 50_000, 1)
+    packed = route.sample(1, 0, 50_000, new_flag()).packed
+    assert_fits(Counter(packed[:, 0].tolist()), distribution(6, operations, 0))
+    cramped = StepwiseRoute(lowered, replace(request(1), max_memory_bytes=100), thin=False)
+    with pytest.raises(TooCostlyError, match="dense register") as refusal:
+        cramped.sample(1, 0, 50_000, new_flag())
+    first_wide = np.flatnonzero(packed >> 5)[0]
+    assert first_wide > 0
+    assert np.array_equal(finished_shots(refusal.value).packed, packed[:first_wide])
 
 
 @pytest.mark.parametrize("bloch", [(1, 1e-13), (-1e-13, 1), (1e-13, -1), (1, -1e-13), (-1, 1e-13)])

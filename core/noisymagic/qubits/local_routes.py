@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
-
 from noisymagic.program.ops import Program
 from noisymagic.qubits.frames.routes import frame_offer
 from noisymagic.qubits.vector.route import vector_offer
@@ -20,9 +18,3 @@ def local_offers(program: Program, request: Request) -> tuple[list[Route], bool]
             if final:
                 return routes, True
     return routes, False
-
-
-def local_routes(program: Program, request: Request) -> Generator[Route, None, bool]:
-    routes, final = local_offers(program, request)
-    yield from routes
-    return final

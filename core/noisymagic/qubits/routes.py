@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from noisymagic.choice import best_offer
 from noisymagic.errors import NoRouteError
+from noisymagic.program.opcodes import ROTATE
 from noisymagic.program.ops import Program
 from noisymagic.program.selection import Selection
 from noisymagic.qubits.compile.components import independent_factors
@@ -18,7 +19,7 @@ from noisymagic.qubits.compile.thinning import thin_by_noise
 from noisymagic.qubits.dense.grouped_route import grouped_routes
 from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
 from noisymagic.qubits.gauss.site_graph import site_graph
-from noisymagic.qubits.local_routes import local_routes
+from noisymagic.qubits.local_routes import local_offers
 from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
 from noisymagic.qubits.narrowing.narrowed import narrowed
@@ -27,6 +28,8 @@ from noisymagic.qubits.product_route import ProductRoute
 from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Request, Route
 
+_GRAPH_SECONDS = 1.5e-11  # to build a site graph, over the cube of its number of sites
+
 
 def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
     """Yield the routes that `request.method` allows and that meet `request.delta`."""
@@ -34,9 +37,11 @@ def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
         raise NoRouteError(
             'A loop with no bound needs the exact engine: use method="auto" or "exact".'
         )
-    if (yield from local_routes(program, request)):
+    local, final = local_offers(program, request)
+    yield from local
+    if final:
         return
-    yield from _whole(program, request)
+    yield from _whole(program, request, local)
     if request.recipe == "tight" and len(factors := independent_factors(program)) > 1:
         # Their errors add up, and their memory does not. A factor leaves the others' outputs 0,
         # which is no failed check.
@@ -44,33 +49,39 @@ def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
         yield ProductRoute([best_offer(_whole(factor, share), share) for factor in factors])
 
 
-def _whole(program: Program, request: Request) -> Iterator[Route]:
-    lowered = thin_by_noise(lower(program, merge=request.recipe == "tight"))
-    signs, fastest = sign_map(lowered, request.shots), math.inf
-    for route in _as_written(program, lowered, signs, request):
-        yield route
-        if route.estimate.memory_bytes <= request.max_memory_bytes:
-            fastest = min(fastest, route.estimate.seconds)
-    if signs and request.recipe == "tight" and request.method != "low_rank":
-        yield from grouped_routes(narrowed(signs, fastest), request)
-
-
-def _as_written(
-    program: Program, lowered: Lowered, signs: SignMap | None, request: Request
-) -> Iterator[Route]:
+def _whole(program: Program, request: Request, earlier: Iterable[Route] = ()) -> Iterator[Route]:
+    """The later routes take long to price, so the quickest one so far may rule them out."""
     tight, exact = request.recipe == "tight", request.method != "low_rank"
+    lowered = thin_by_noise(lower(program, merge=tight))
+    signs, priced = sign_map(lowered, request.shots), list(earlier)
+
+    def offer(routes: Iterable[Route]) -> Iterator[Route]:
+        for route in routes:
+            priced.append(route)
+            yield route
+
+    def fastest() -> float:
+        fitting = (r for r in priced if r.estimate.memory_bytes <= request.max_memory_bytes)
+        return min((route.estimate.seconds for route in fitting), default=math.inf)
+
     # Without noise, thinned is the same as flipped.
     if exact and (tight or not lowered.program.noisy):
-        yield from grouped_routes(signs, request)
+        yield from offer(grouped_routes(signs, request))
+    worth_a_graph = True
     if exact:
         lazy = reschedule(lowered)
         thinned = StepwiseRoute(lazy, request, thin=True)
-        yield thinned
+        yield from offer([thinned])
         if tight and thinned.estimate.expected_magic:
-            yield from _with_structure(program, lazy, request)
-        elif not thinned.estimate.expected_magic and len(lazy.site_angles) > 2 * lazy.num_qubits:
-            return  # No magic is left, and the site graph would be larger than the frame.
-    yield from _on_ancillas(lowered, signs, request)
+            yield from offer(_with_structure(program, lazy, request))
+        # With no magic left, a site graph that is larger than the frame cannot gain.
+        sites = len(lazy.site_angles)
+        worth_a_graph = bool(thinned.estimate.expected_magic) or sites <= 2 * lazy.num_qubits
+    magic = int((lowered.code[signs.steps, 0] == ROTATE).sum()) if signs else 0
+    if worth_a_graph and fastest() >= _GRAPH_SECONDS * magic**3:
+        yield from offer(_on_ancillas(lowered, signs, request))
+    if signs and tight and exact:
+        yield from grouped_routes(narrowed(signs, fastest()), request)
 
 
 def _with_structure(program: Program, lazy: Lowered, request: Request) -> Iterator[Route]:

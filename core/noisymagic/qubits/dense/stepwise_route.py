@@ -64,9 +64,7 @@ class StepwiseRoute(Route):
         self._compiled = compiled._replace(code=code, hazards=row_hazards(code, program.channels))
         shot = price_shot(lowered, compiled, request.shots, thin)
         self._width = shot.width
-        if (
-            shot.usual_width > MAX_WIDTH
-        ):  # Too wide to rehearse: state the most that it can be.
+        if shot.usual_width > MAX_WIDTH:  # Too wide to rehearse: state the most that it can be.
             self._width = max(shot.width, min(round(rates.sum()), lowered.num_qubits))
         # A chunk first touches its amplitudes once, which costs more than a few passes over them.
         allocation = costs.first_touch_seconds(self._bytes(shot.usual_width))
