@@ -88,12 +88,16 @@ def prepared(translate, num_qubits, shots, options, fermionic=False):
     return prepare(read(translate, num_qubits, options.noise, fermionic), shots, options)
 
 
-def run_of(route, shots, **options):
-    """Return a run of 32 output bits that samples from `route`."""
-    builder = ProgramBuilder(1, Options().noise)
+def coins(num_qubits=1):
+    """Return the reading of a circuit with 32 output bits."""
+    builder = ProgramBuilder(num_qubits, Options().noise)
     write_coins(builder)
-    program = builder.finish()
-    return Run(Choice(Reading(program), route), shots, Options(**options))
+    return Reading(builder.finish())
+
+
+def run_of(route, shots, num_qubits=1, **options):
+    """Return a run of 32 output bits that samples from `route`."""
+    return Run(Choice(coins(num_qubits), route), shots, Options(**options))
 
 
 def when(condition, action):

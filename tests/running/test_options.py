@@ -11,7 +11,7 @@ import pytest
 
 from noisymagic import Dephasing, ParticleLoss, TooCostlyError
 from noisymagic.program.limits import MAX_SHOTS
-from noisymagic.running.options import Options, check_shots, resolve_seed
+from noisymagic.running.options import Options, check_seed, check_shots, resolve_seed
 from noisymagic.running.planning.resources import memory_limit, usable_cores, usable_memory
 
 BAD_VALUES = {
@@ -70,6 +70,20 @@ def test_seeds():
     for bad in (-1, 1.0, True, "1"):
         with pytest.raises((TypeError, ValueError), match=f"seed .* got {bad!r}"):
             resolve_seed(bad)
+
+
+@pytest.mark.parametrize("make", [np.random.default_rng, np.random.RandomState, np.random.PCG64])
+def test_a_numpy_generator_moves_on_only_when_a_seed_is_drawn(make):
+    checked, untouched = make(7), make(7)
+    check_seed(checked)
+    seeds = [resolve_seed(checked), resolve_seed(checked)]
+    assert seeds == [resolve_seed(untouched), resolve_seed(untouched)]
+    assert seeds[0] != seeds[1]
+    assert all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds)
+
+
+def test_aers_name_for_the_default_method():
+    assert Options(method="automatic") == Options(method="auto")
 
 
 def test_default_threads_follow_the_affinity(monkeypatch):

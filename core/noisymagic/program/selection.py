@@ -9,7 +9,7 @@ import numpy as np
 
 from noisymagic.kernels.jit import Array
 from noisymagic.program.opcodes import CHECK, JUMP
-from noisymagic.program.operands import last_writers, under_jumps
+from noisymagic.program.operands import last_writers
 from noisymagic.program.ops import Program
 
 
@@ -45,11 +45,21 @@ def with_checks(code: Array, program: Program, selection: Selection) -> Array:
     bits = program.classical.outputs[list(selection.required)]
     writers = last_writers(code, program.classical.bit_lists, program.num_bits)[bits]
     # Inside a branch or a loop a bit is not settled yet, so its check waits for the way out.
-    always_run = np.append(np.flatnonzero(~under_jumps(code)), len(code))
-    places = always_run[np.searchsorted(always_run, writers + 1)]
+    outside = _places_outside_jumps(code)
+    places = outside[np.searchsorted(outside, writers + 1)]
     checks = np.zeros((len(bits), 4), code.dtype)
     checks[:, 0], checks[:, 1], checks[:, 2] = CHECK, bits, list(selection.required.values())
     code = code.copy()
     jumps = code[:, 0] == JUMP
     code[jumps, 2] += np.searchsorted(np.sort(places), code[jumps, 2])
     return np.insert(code, places, checks, axis=0)
+
+
+def _places_outside_jumps(code: Array) -> Array:
+    """Return the places that no jump crosses. Place i is just before row i, where jumps land."""
+    rows = np.flatnonzero(code[:, 0] == JUMP)
+    targets = code[rows, 2]
+    crossing = np.zeros(len(code) + 2, np.int64)
+    np.add.at(crossing, np.minimum(rows, targets) + 1, 1)
+    np.add.at(crossing, np.maximum(rows + 1, targets), -1)
+    return np.flatnonzero(np.cumsum(crossing[:-1]) == 0)

@@ -18,7 +18,7 @@ from noisymagic.running.planning.acceptance import MAX_TRIALS, UNKNOWN, Acceptan
 from noisymagic.running.planning.choosing import Choice, choose, held_bytes
 from noisymagic.running.planning.refusal import fits
 from noisymagic.running.planning.resources import memory_limit
-from noisymagic.running.planning.schedule import make_schedule
+from noisymagic.running.planning.schedule import make_schedule, preparation_seconds
 from noisymagic.running.reading import Reading
 
 _FIRST_SEED = 0x5EED_0F_7E57_5407
@@ -30,6 +30,7 @@ _TIGHT_RANGE = 0.8  # low / high
 # Trials may take this many core-seconds, or these shares of the run and of `max_seconds`.
 _FREE_SECONDS = 0.05
 _SHARE_OF_RUN = 0.2
+_SHARE_FOR_SIZING = 0.05
 _SHARE_OF_LIMIT = 0.1
 _MANY_BYTES = 32e6
 
@@ -41,11 +42,21 @@ def choose_selected(reading: Reading, shots: int, options: Options, answer: Answ
         return hope
     if hope.unbounded:
         return _bounded(hope, shots, options)
-    many = min(_MANY_BYTES, memory_limit(options.max_memory_mb) / 4)
-    if held_bytes(reading, shots, answer, UNKNOWN) <= many:
+    return _sized(hope, shots, options)
+
+
+def _sized(hope: Choice, shots: int, options: Options) -> Choice:
+    """Return an exact choice, with memory for the shots that it keeps if they could be many."""
+    reading, answer, limit = hope.reading, hope.answer, memory_limit(options.max_memory_mb)
+    held = held_bytes(reading, shots, answer, UNKNOWN)
+    crowded = held > limit / 4
+    if not crowded and held <= _MANY_BYTES:
         return hope
-    seconds = _SHARE_OF_RUN * min(hope.estimate.seconds, _SHARE_OF_LIMIT * options.max_seconds)
-    found = _try_out(reading, shots, options, max(_FREE_SECONDS, seconds / 4), math.inf)
+    # The trial is worth more where the memory may decide the route, or a refusal.
+    budget = hope.estimate.seconds * (1 if crowded else _SHARE_FOR_SIZING)
+    found = _try_out(hope, shots, options, min(budget, _SHARE_OF_LIMIT * options.max_seconds))
+    if crowded and not (roomy := choose(reading, shots, options, answer, found)).unbounded:
+        return roomy
     return replace(hope, acceptance=found)
 
 
@@ -60,7 +71,7 @@ def _bounded(hope: Choice, shots: int, options: Options) -> Choice:
         exact = choose(reading, shots, replace(options, delta=0), answer)
         if exact.estimate.memory_bytes <= memory_limit(options.max_memory_mb):
             budget = min(budget, _SHARE_OF_RUN * exact.estimate.seconds)
-    found = _try_out(reading, shots, options, max(_FREE_SECONDS, budget), hope.estimate.seconds)
+    found = _try_out(hope, shots, options, budget)
     if found.low:
         return choose(reading, shots, options, answer, found)
     if exact is not None:
@@ -70,31 +81,29 @@ def _bounded(hope: Choice, shots: int, options: Options) -> Choice:
     return replace(hope, acceptance=found)
 
 
-def _try_out(
-    reading: Reading, shots: int, options: Options, budget: float, hoped_seconds: float
-) -> Acceptance:
+def _try_out(hope: Choice, shots: int, options: Options, budget: float) -> Acceptance:
     """Run ever longer trials, within `budget` predicted core-seconds and while they pay."""
-    known, guess, count, spent = UNKNOWN, 1.0, _FIRST_SHOTS, 0.0
+    reading, hoped_seconds = hope.reading, hope.estimate.seconds
+    # Each trial is planned anew, so a first one that costs next to nothing would be a waste.
+    count = max(_FIRST_SHOTS, int(shots * _FREE_SECONDS / 8 / max(hoped_seconds, _FREE_SECONDS)))
+    known, guess, spent = UNKNOWN, 1.0, 0.0
     for number in range(MAX_TRIALS):
         local = replace(options, delta=_ERROR_SHARE * guess, executor=None)
         trial = choose(reading, count, local, "tally")
         schedule = make_schedule(trial, count, local)
         spent += trial.estimate.seconds
-        # A route's cost is at most in inverse proportion to its delta.
-        worth = (
-            max(_FREE_SECONDS, _SHARE_OF_RUN * hoped_seconds / known.low) if known.low else spent
-        )
-        if (
-            math.isinf(spent)
-            or spent > min(budget, worth)
-            or schedule.memory_bytes > memory_limit(options.max_memory_mb)
-        ):
+        # A route's cost is at most in inverse proportion to its delta, and so to the floor.
+        worth = _SHARE_OF_RUN * hoped_seconds / known.low if known.low else math.inf
+        if math.isinf(spent) or spent > max(_FREE_SECONDS, min(budget, worth)):
+            break
+        if schedule.memory_bytes > memory_limit(options.max_memory_mb):
             break
         collector = TallyCollector(len(reading.selection.expected))
         progress = Progress(count, None if options.progress else options.progress, "trial shot")
         draw(Drawer.of(trial), schedule, _FIRST_SEED + number, collector, progress)
         kept = collector.prefix().kept
-        known = known.after_trial(kept, count, trial.estimate.error_bound)
+        seconds = schedule.seconds + preparation_seconds(trial)
+        known = known.after_trial(kept, count, trial.estimate.error_bound, seconds)
         if known.low >= _TIGHT_RANGE * known.high:
             break
         if count >= _MOST_SHOTS_PER_SHOT * max(shots, _FIRST_SHOTS):

@@ -13,6 +13,7 @@ from noisymagic import (
     IdealRotationWarning,
     TooCostlyError,
 )
+from noisymagic.route import Obstacle
 from noisymagic.running.options import Options
 from noisymagic.running.planning import choosing, schedule
 from tests.running.fakes import NumberedRoute, estimate, prepared, run_of, write_coins
@@ -168,6 +169,39 @@ def test_samples_that_overflow_the_memory_are_refused(offer):
     pattern = r"40 GB of memory, above max_memory_mb=100\. .*shots \(2\d,000,000 would fit"
     with pytest.raises(TooCostlyError, match=pattern):
         planned(10**10, max_memory_mb=100).sample(0)
+
+
+def ideal_rotations(builder):
+    for _ in range(20):
+        builder.rotate("X", [0], 0.3)
+    magic_circuit()(builder)
+
+
+CHANNEL = Obstacle("The channel on qubit 3 is costly.", "a Pauli channel in its place")
+SLOW = {"seconds": 1e6}
+
+
+@pytest.mark.parametrize(
+    ("figures", "asked", "said", "unsaid"),
+    [
+        (SLOW | {"log2_rank": 30}, {}, ["more noise", "larger delta"], []),
+        (SLOW, {"method": "exact"}, ["more noise"], ["delta"]),
+        (SLOW, {"circuit": ideal_rotations}, ["fewer shots"], ["noise", "delta"]),
+        (SLOW | {"obstacle": CHANNEL}, {}, [CHANNEL.cause, f"try {CHANNEL.way_out}"], ["noise"]),
+        (
+            {},
+            {"shots": 10**8, "max_memory_mb": 1},
+            ["samples alone take 400 MB"],
+            ["noise", "delta"],
+        ),
+        ({}, {"shots": 10**8, "max_seconds": 1}, ["A shot is cheap"], ["noise", "delta"]),
+    ],
+)
+def test_the_advice_fits_the_cause(offer, figures, asked, said, unsaid):
+    offer(lambda _: [figures])
+    with pytest.raises(TooCostlyError) as caught:
+        planned(**asked).check()
+    assert [words for words in said + unsaid if words in str(caught.value)] == said
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from noisymagic.running.execution.cancellation import Cancellation
-from noisymagic.running.execution.executors import Link, Work, connect
+from noisymagic.running.execution.executors import connect
+from noisymagic.running.execution.link import Link, Work
 from noisymagic.running.execution.threads import GRACE_SECONDS
 from noisymagic.running.planning.schedule import Workers
 

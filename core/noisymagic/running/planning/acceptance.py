@@ -22,12 +22,17 @@ class Acceptance(NamedTuple):
     high: float
     kept: int = 0
     shots: int = 0
+    seconds: float = 0.0  # predicted for all the trials
 
-    def after_trial(self, kept: int, shots: int, error_bound: float) -> Acceptance:
+    def after_trial(
+        self, kept: int, shots: int, error_bound: float, seconds: float = 0.0
+    ) -> Acceptance:
         """Narrow the range by shots from a route that is within `error_bound` of the truth."""
         low = _least_chance(kept, shots) - error_bound
         high = 1 - _least_chance(shots - kept, shots) + error_bound
-        return Acceptance(max(self.low, low), min(self.high, high), kept, shots)
+        return Acceptance(
+            max(self.low, low), min(self.high, high), kept, shots, self.seconds + seconds
+        )
 
     def delta_for_all(self, delta: float) -> float:
         """Return the bound on all shots that gives `delta` on the kept ones.

@@ -111,7 +111,8 @@ def preparation_seconds(choice: Choice) -> float:
     if isinstance(choice.route, NothingToSample):
         return 0.0
     program = choice.reading.program
-    return 5e-3 + 1.6e-6 * len(program.code) + 32e-6 * len(program.matchgates)
+    translating = 5e-3 + 1.6e-6 * len(program.code) + 32e-6 * len(program.matchgates)
+    return translating + choice.acceptance.seconds
 
 
 def _chunk_bytes(choice: Choice, chunk_shots: int, shots: int) -> float:
