@@ -10,7 +10,7 @@ from noisymagic.fermions.compile.builder import MatchgateBuilder
 from noisymagic.fermions.compile.composing import compose
 from noisymagic.fermions.compile.matchgates import PAULIS, majoranas, rotations
 from noisymagic.fermions.compile.stages import cut_into_stages
-from noisymagic.fermions.determinants import cofactors
+from noisymagic.fermions.determinants import cofactors, lane_cofactors
 from noisymagic.fermions.pfaffians import gaussian, level_sums
 from noisymagic.fermions.pfaffians.inputs import load_term, new_trajectory, tabulate_inputs
 from noisymagic.kernels.bits import pack_rows
@@ -110,6 +110,22 @@ def test_cofactor_tree_sums_the_cofactors_of_every_term(sites, density):
         cofactors.sum_cofactors(tree, sites, new_flag())
         found = tree.sums[sites, :rows]
         assert min(np.abs(found - sign * expected).max() for sign in (1, -1)) < 1e-8
+
+
+@pytest.mark.parametrize("density", [1.0, 0.45, 0.25])
+@pytest.mark.parametrize(("sites", "fixed"), [(3, 0), (4, 1), (6, 0), (9, 0), (9, 3)])
+def test_the_shares_of_the_lane_tree_add_up_to_the_plain_tree(sites, fixed, density):
+    """Sparse matrices have lanes with no common pivot, and lanes that are zero."""
+    rng = np.random.default_rng(sites)
+    plain, lanes = cofactors.new_tree(sites), lane_cofactors.new_lane_tree(sites + 1)
+    for _ in range(5):
+        matrix = plain.matrices[sites] = random_complex(rng, (2 * sites + 1, 4 * sites), density)
+        cofactors.sum_cofactors(plain, sites, new_flag())
+        shares = np.zeros((2**fixed, 2 * sites + 1), complex)
+        for share, sums in enumerate(shares):
+            lane_cofactors.sum_share(lanes, matrix, sites, fixed, share, sums, new_flag())
+        size = 1 + np.abs(plain.sums[sites]).max()
+        np.testing.assert_allclose(shares.sum(axis=0), plain.sums[sites], rtol=0, atol=1e-10 * size)
 
 
 def stages_of(modes, operations):

@@ -6,12 +6,14 @@ import math
 import pickle
 import threading
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from noisymagic import Dephasing, LoopLimitError, ParticleLoss
 from noisymagic.fermions.compile.builder import MatchgateBuilder
+from noisymagic.fermions.determinants.particles import SHARED_SUM
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.magic.fermionic import fermion_ensemble
 from noisymagic.magic.subspace import find_subspace
@@ -142,6 +144,21 @@ def test_the_paper_recipe_takes_states_of_different_noises(first):
     assert route.estimate.error_bound == pytest.approx(0.01**2 / 4)
     states = draw_bits(route, shots).reshape(-1, 4) @ [8, 4, 2, 1]
     assert_fits(Counter(states.tolist()), {0b0011: 0.5, 0b1100: 0.5})
+
+
+def test_threads_that_share_a_large_sum_draw_the_same_shot():
+    """A wrong sum would show in the first state, which no gate touches."""
+    states = SHARED_SUM + 1
+    gates = brickwork(np.random.default_rng(0), 4 * states, 8, passive=True)
+    operations = [Magic(4 * site) for site in range(states)]
+    operations += [gate for gate in gates if min(gate.qubits) >= 4] + measure_all(4 * states)
+    route = routes_for(Circuit(4 * states, 4 * states, operations))["determinants"]
+    with ThreadPoolExecutor(3) as pool:
+        together = route.sample_together(1, 0, 1, new_flag(), pool, 3).packed
+    np.testing.assert_array_equal(together, route.sample(1, 0, 1, new_flag()).packed)
+    bits = np.unpackbits(together[0], count=4 * states, bitorder="little")
+    assert bits.sum() == 2 * states
+    assert bits[:4].tolist() in ([0, 0, 1, 1], [1, 1, 0, 0])
 
 
 @BOTH

@@ -20,7 +20,7 @@ from tests.fermions.circuits import Circuit, Gate, Magic, draw_bits, flip, measu
 from tests.fermions.oracle import noisy_state
 from tests.statistics import assert_rate
 
-CLIFFORD = np.array([[0, 1], [-1, 0]])
+QUARTER_TURN = np.array([[0, 1], [-1, 0]])
 
 
 def generated_brickwork(modes, depth, passive):
@@ -30,7 +30,7 @@ def generated_brickwork(modes, depth, passive):
     for h in rng.normal(size=(40, 4, 4)):
         h = h - h.T
         if passive:  # Keep the part that commutes with the total phase.
-            h = (h - np.kron(np.eye(2), CLIFFORD) @ h @ np.kron(np.eye(2), CLIFFORD)) / 2
+            h = (h - np.kron(np.eye(2), QUARTER_TURN) @ h @ np.kron(np.eye(2), QUARTER_TURN)) / 2
         pool.append((expm(np.einsum("ab,aij,bjk->ik", h, c, c) / 4), expm(h)))
     gates, rotation = [], np.eye(2 * modes)
     for layer in range(depth):
@@ -99,7 +99,7 @@ def test_200_free_modes(passive):
     gates, rotation = generated_brickwork(200, 12, passive)
     circuit = Circuit(200, 200, [*map(flip, range(0, 200, 2)), *gates, *measure_all(200)])
     bits = draw_bits(routes_for(circuit)["determinants" if passive else "Pfaffians"], 1000)
-    covariance = rotation @ np.kron(np.diag([-1, 1] * 100), CLIFFORD) @ rotation.T
+    covariance = rotation @ np.kron(np.diag([-1, 1] * 100), QUARTER_TURN) @ rotation.T
     assert (bits.sum(axis=1) == 100).all() if passive else not (bits.sum(axis=1) % 2).any()
     for mode, z in enumerate(covariance.diagonal(1)[::2]):
         assert_rate(bits[:, mode].sum(), 1000, (1 - z) / 2)
@@ -118,9 +118,9 @@ def test_the_last_particles_amplitudes_at_240_modes_are_sums_of_determinants():
     space = particles.new_particles(
         np.stack([orbitals.real, orbitals.imag], 1).copy(), sites, sites
     )
-    count = particles.queue_particles(space, np.zeros(sites, np.int64), stream)
-    particles.place_particles(space, count, sites, stream, new_flag())
-    assert len(set(space.placed.tolist())) == count == 120
+    particles.queue_particles(space, np.zeros(sites, np.int64), stream)
+    particles.place_particles(space, sites, stream, new_flag())
+    assert len(set(space.placed.tolist())) == 120
 
     terms = [columns_of(sides, sites) for sides in itertools.product((0, 1), repeat=sites)]
     expected = 0
@@ -136,7 +136,7 @@ def test_the_last_particles_amplitudes_at_240_modes_are_sums_of_determinants():
 def test_pfaffian_ratios_of_60_states_on_240_modes_are_ratios_of_determinants():
     rng, stream = np.random.default_rng(2), new_stream(2)
     unitary = unitary_group.rvs(240, random_state=2)
-    rotation = np.kron(unitary.real, np.eye(2)) - np.kron(unitary.imag, CLIFFORD)
+    rotation = np.kron(unitary.real, np.eye(2)) - np.kron(unitary.imag, QUARTER_TURN)
     circuit = Circuit(240, 240, [*map(Magic, range(0, 240, 4)), *measure_all(240)])
     stages = routes_for(circuit)["Pfaffians"].stages
     inputs = tabulate_inputs(stages, [fermion_ensemble(Dephasing(0))] * 60, rotation)

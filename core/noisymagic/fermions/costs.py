@@ -17,10 +17,20 @@ from noisymagic.program.opcodes import CLIFFORD, FAULT, FEEDBACK, MATCHGATE, MEA
 _ENTRY = 1.3e-10  # to add two multiples to one entry of a long row
 _ROW = 3.5e-9  # to start on a row
 _SCALAR = 8e-10  # a complex multiplication and addition, outside a vectorised loop
-_COFACTOR_TERM = 1.7e-7
+_COFACTOR_TERM = 1.7e-7  # each of a sum's first `_TERMS_BEFORE_LANES` terms
+_LANE_TERM = 2.2e-8  # and each further one
+_PARTICLE, _PARTICLE_MODE = 6e-8, 2e-9  # to draw a particle's mode, and for each mode
 _PFAFFIAN_TERM = 2.5e-7
+_ATTEMPT = 2e-7
+_MAJORANA = 1e-8  # to load a magic state, for each Majorana operator
+_SHOT, _CLASSICAL_ROW, _MEMBER = 1e-7, 4e-9, 1e-8
 _GATE = 3e-6  # to find one gate's rotation
-_SETUP = 1e-3
+_SETUP, _PFAFFIAN_SETUP = 1e-3, 2e-3
+
+_TERMS_BEFORE_LANES = 32
+_GATE_BYTES = 640
+_CHUNK_SECONDS = 0.02  # long enough to hide the cost of starting a chunk
+_MAX_CHUNK_SHOTS = 1 << 16
 
 # A loop with no bound is priced at this many passes.
 _LOOP_PASSES = 2
@@ -30,6 +40,10 @@ class Cost(NamedTuple):
     setup: float  # seconds
     shot: float  # seconds, on average
     memory: float  # bytes
+
+    @property
+    def chunk_shots(self) -> int:
+        return int(min(_MAX_CHUNK_SHOTS, max(1, _CHUNK_SECONDS / self.shot)))
 
 
 def determinant_cost(stages: Stages, sites: Sites) -> Cost:
@@ -42,14 +56,17 @@ def determinant_cost(stages: Stages, sites: Sites) -> Cost:
         turns = np.arange(1.0, particles + 1)
         # After a turn, each magic state is complete with this probability.
         complete = turns * (turns - 1) / max(1, particles * (particles - 1))
-        terms = np.exp(np.minimum(magic * np.log1p(complete), 600)).sum() - particles
+        terms = np.expm1(np.minimum(magic * np.log1p(complete), 600))
+        sums = _LANE_TERM * terms + (_COFACTOR_TERM - _LANE_TERM) * terms.clip(
+            0, _TERMS_BEFORE_LANES
+        )
         vectors = (turns * (1 + 4 * magic * turns / max(1, particles) ** 2)).sum()
         vectors += (2 + 4 * magic * complete).sum()
         vector = _ROW + 2 * _ENTRY * (modes + 4 * magic)
-        return _COFACTOR_TERM * terms + vector * vectors + particles * (6e-8 + 2e-9 * modes)
+        return sums.sum() + vector * vectors + particles * (_PARTICLE + _PARTICLE_MODE * modes)
 
     orbitals, magic = 4 * count + len(stages.filled), sites.extreme
-    memory = 16 * orbitals * (3 * modes + 4 * magic) + 128 * (magic + 1) ** 3
+    memory = 16 * orbitals * (3 * modes + 4 * magic) + 500 * (magic + 1) ** 3  # and the trees
     seconds = sites.budget.mean(shot) + _classical(stages)
     return Cost(_composing(stages, orbitals), seconds, memory + _gate_bytes(stages))
 
@@ -57,7 +74,7 @@ def determinant_cost(stages: Stages, sites: Sites) -> Cost:
 def pfaffian_cost(stages: Stages, sites: Sites) -> Cost:
     size, count = 2 * stages.modes, len(stages.noises)
     triangle = size * (_ROW + _ENTRY * size * (1 if len(stages.middle) else 0.5))
-    site = size * 1e-8 + 2 * triangle
+    site = size * _MAJORANA + 2 * triangle
     fixed, per_column, measurements = _middle(stages)
     measurements += stages.modes
 
@@ -67,7 +84,7 @@ def pfaffian_cost(stages: Stages, sites: Sites) -> Cost:
         reading = read**2 * (_ROW + _ENTRY * (size / 3 + 8 * magic))
         pairs = measurements * 4 * magic * (2 * _ROW + 8 * magic * _ENTRY)
         middle = fixed + per_column * (size + 8 * magic)
-        return 2e-7 + triangle + magic * (site + size * 1e-8) + middle + reading + pairs
+        return _ATTEMPT + triangle + magic * (site + size * _MAJORANA) + middle + reading + pairs
 
     def shot(magic: int, depth: int) -> float:
         extent = math.exp(min(sites.budget.log_extents[magic], 600))
@@ -80,7 +97,7 @@ def pfaffian_cost(stages: Stages, sites: Sites) -> Cost:
     magic = sites.extreme
     tree = (min(magic, sites.budget.log2_rank + 1) + 3) * 16 * (4 * magic) ** 2
     memory = 8 * size * (6 * size + 16 * magic + 8 * count) + tree + _gate_bytes(stages)
-    setup = _composing(stages, size) + size**3 * _ENTRY / 4 + 2e-3
+    setup = _composing(stages, size) + size**3 * _ENTRY / 4 + _PFAFFIAN_SETUP
     return Cost(setup, sites.budget.mean(shot) + _classical(stages), memory)
 
 
@@ -109,8 +126,8 @@ def _composing(stages: Stages, columns: int) -> float:
 
 
 def _classical(stages: Stages) -> float:
-    return 1e-7 + 4e-9 * len(stages.closing) + 1e-8 * len(stages.noises)
+    return _SHOT + _CLASSICAL_ROW * len(stages.closing) + _MEMBER * len(stages.noises)
 
 
 def _gate_bytes(stages: Stages) -> float:
-    return 640 * len(stages.program.matchgates)
+    return _GATE_BYTES * len(stages.program.matchgates)

@@ -13,9 +13,6 @@ from noisymagic.fermions.pfaffians.route import PfaffianRoute
 from noisymagic.program.ops import Program
 from noisymagic.route import Estimate, Request, Route
 
-_CHUNK_SECONDS = 0.02
-_MAX_CHUNK_SHOTS = 1 << 16
-
 
 def fermion_routes(program: Program, request: Request) -> Iterator[Route]:
     """Yield the routes for a program from `MatchgateBuilder`.
@@ -51,7 +48,7 @@ def _estimate(name: str, sites: Sites, cost: Cost, request: Request) -> Estimate
         error_bound=_error_bound(sites),
         seconds=math.inf if hopeless else float(cost.setup + request.shots * cost.shot),
         memory_bytes=float(cost.memory),
-        chunk_shots=int(min(_MAX_CHUNK_SHOTS, max(1, _CHUNK_SECONDS / cost.shot))),
+        chunk_shots=cost.chunk_shots,
         expected_magic=budget.expected_magic,
         worst_magic=min(budget.cutoff, int((sites.magic.rates > 0).sum())),
         cutoff=budget.cutoff if budget.truncates else None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ from noisymagic.program.machine import (
 )
 from noisymagic.program.opcodes import LOG, XOR
 from noisymagic.route import Estimate, Route, Samples
+
+#: `map`, or that of a pool of threads.
+Spread = Callable[..., Iterator[Any]]
 
 # Places in `Chunk.progress`: the shots that are finished, and the magic count of the next one.
 DONE, MAGIC = 0, 1
@@ -73,10 +77,13 @@ class GaussianRoute(Route):
         """Return the tables that all shots share. They may be unfinished if stopped."""
 
     @abc.abstractmethod
-    def _draw(self, tables: Any, chunk: Chunk, max_magic: int) -> None:
+    def _draw(self, tables: Any, chunk: Chunk, max_magic: int, spread: Spread) -> None:
         """Add shots to the chunk, returning early at one with more than `max_magic` magic sites."""
 
     def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
+        return self._sample(seed, first, count, stop, map)
+
+    def _sample(self, seed: int, first: int, count: int, stop: Array, spread: Spread) -> Samples:
         if self._tables is None:
             tables = self._compile(stop)
             self._tables = self._tables if stop[0] else tables
@@ -84,7 +91,8 @@ class GaussianRoute(Route):
         while True:
             chunk = self._new_chunk(seed, first, count, log_size, stop)
             while chunk.progress[DONE] < count and not stop[0]:
-                self._draw(self._tables, chunk, max(self.sites.usual, int(chunk.progress[MAGIC])))
+                max_magic = max(self.sites.usual, int(chunk.progress[MAGIC]))
+                self._draw(self._tables, chunk, max_magic, spread)
                 check_iterations(chunk.machine)
             done = chunk.progress[DONE]
             if not self._log_rows:

@@ -39,5 +39,7 @@ INTRINSICS: dict[str, Callable[..., Any]] = {
     "nonzero": lambda words: int(np.packbits(words != 0, bitorder="little")[0]),
     "popcounts": lambda words: np.bitwise_count(words.view(np.uint64)).astype(np.int64),
     "total": _total,
+    "quotient": np.divide,
+    "all_at_least": lambda left, right: not (left < right).any(),
     "exchange": lambda lanes, mask: lanes[_EXCHANGES[mask & 7]],
 }

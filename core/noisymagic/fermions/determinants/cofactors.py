@@ -109,7 +109,7 @@ def _eliminate(tree: CofactorTree, level: int, column: int) -> bool:
     tree.determinants[level] = (1 - 2 * ((p + q + (p > q)) & 1)) * matrix[p, column] * second
     inverse, x, y = reciprocal(second), matrix[p], matrix[q]
     for place in range(rows - 2):
-        row = _skip(place, p, q)
+        row = skip(place, p, q)
         b = multipliers[row, 1] * inverse
         a = multipliers[row, 0] - b * shared
         multipliers[row, 0], multipliers[row, 1] = a, b
@@ -126,7 +126,7 @@ def _substitute(tree: CofactorTree, level: int) -> None:
     p, q = tree.pivots[level, 0], tree.pivots[level, 1]
     at_p = at_q = 0j
     for place in range(2 * level - 1):
-        row = _skip(place, p, q)
+        row = skip(place, p, q)
         value = tree.determinants[level] * tree.sums[level - 1, place]
         sums[row] += value
         at_p += multipliers[row, 0] * value
@@ -136,7 +136,7 @@ def _substitute(tree: CofactorTree, level: int) -> None:
 
 
 @inlined
-def _skip(place: int, p: int, q: int) -> int:
+def skip(place: int, p: int, q: int) -> int:
     """Return row number `place` among those other than p and q."""
     place += place >= min(p, q)
     return place + (place >= max(p, q))

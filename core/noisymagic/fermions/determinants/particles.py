@@ -19,12 +19,18 @@ from typing import NamedTuple
 import numpy as np
 
 from noisymagic.fermions.determinants.cofactors import CofactorTree, new_tree, sum_cofactors
+from noisymagic.fermions.determinants.lane_cofactors import LaneTree, new_lane_tree, sum_share
 from noisymagic.fermions.rows import reciprocal, size_of, whole_lanes
 from noisymagic.kernels.bits import copy_into, fill
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.lanes import WIDTH, aligned_zeros, load, padded, store
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import choose, coin, uniform
+
+# From this many complete magic states on, a sum goes in lanes; from this many, in shares.
+_IN_LANES, SHARED_SUM = 5, 22
+# Places in `Particles.progress`.
+STEP, END, COMPLETE, PAUSED, COUNT = range(5)
 
 
 class Particles(NamedTuple):
@@ -41,6 +47,8 @@ class Particles(NamedTuple):
     amplitudes: Array  # one vector
     cumulative: Array
     tree: CofactorTree
+    lane_tree: LaneTree
+    progress: Array  # of the shot, so that it can pause
 
 
 def new_particles(orbitals: Array, sites: int, max_magic: int) -> Particles:
@@ -55,16 +63,19 @@ def new_particles(orbitals: Array, sites: int, max_magic: int) -> Particles:
         aligned_zeros((2, padded(modes)), float),
         np.zeros(modes),
         new_tree(max_magic),
+        new_lane_tree(min(max_magic, SHARED_SUM)),
+        np.zeros(5, np.int64),
     )
 
 
 @kernel
-def queue_particles(particles: Particles, members: Array, stream: Array) -> int:
-    """Draw the input modes and the order of a trajectory's particles. Return how many there are.
+def queue_particles(particles: Particles, members: Array, stream: Array) -> None:
+    """Start a shot: draw the input modes and the order of a trajectory's particles.
 
     Member 0 of a site is the ideal magic state, and member 1 + f the Fock state with bits f.
     """
     queue, count, magic = particles.queue, 0, 0
+    fill(particles.progress, 0)
     for site in range(len(members)):
         bits, state = members[site] - 1, -1
         if bits < 0:
@@ -76,7 +87,7 @@ def queue_particles(particles: Particles, members: Array, stream: Array) -> int:
                 count = _shuffle_in(queue, count, 4 * site + offset, state, stream)
     for orbital in range(4 * len(members), len(particles.orbitals)):
         count = _shuffle_in(queue, count, orbital, -1, stream)
-    return count
+    particles.progress[COUNT] = count
 
 
 @inlined
@@ -88,33 +99,47 @@ def _shuffle_in(queue: Array, count: int, orbital: int, state: int, stream: Arra
 
 
 @kernel
-def place_particles(
-    particles: Particles, count: int, magic: int, stream: Array, stop: Array
-) -> None:
-    """Fill `particles.placed` for the `count` queued particles, unless stopped."""
-    modes = particles.orbitals.shape[2]
-    width, end, complete = whole_lanes(modes + 4 * magic), 0, 0
-    for step in range(count):
-        orbital, state = particles.queue[step, 0], particles.queue[step, 1]
-        first = particles.started[state] if state >= 0 else -1
-        # A magic state's second particle brings the three modes that its first did not.
-        low = orbital & ~3 if first >= 0 else orbital
-        for arriving in range(low, low + (4 if first >= 0 else 1)):
-            if arriving != first:
-                entry = modes + 4 * state + (arriving & 3) if state >= 0 else -1
-                _add_vector(particles, arriving, entry, step, end, width)
-                end += 1
-        if first >= 0:
-            particles.complete[complete] = state
-            complete += 1
-        elif state >= 0:
-            particles.started[state] = orbital
-        _find_amplitudes(particles, step, complete, stop)
+def place_particles(particles: Particles, magic: int, stream: Array, stop: Array) -> None:
+    """Fill `particles.placed` for the queued particles, unless stopped or paused.
+
+    It pauses at a large sum, which the caller must leave in `particles.tree` before calling again.
+    """
+    progress, width = particles.progress, whole_lanes(particles.orbitals.shape[2] + 4 * magic)
+    count = progress[COUNT]
+    for step in range(progress[STEP], count):
+        if not progress[PAUSED]:
+            _bring_in(particles, step, width)
+            _sum_terms(particles, step, progress[COMPLETE], stop)
+            if progress[COMPLETE] >= SHARED_SUM:
+                progress[STEP], progress[PAUSED] = step, 1
+                return
+        progress[PAUSED] = 0
         if stopped(stop):
             return
+        _find_amplitudes(particles, step, progress[COMPLETE])
         particles.placed[step] = _draw_mode(particles, stream)
         if step + 1 < count:
-            _use_vector(particles.vectors, step, end, particles.placed[step], width)
+            _use_vector(particles.vectors, step, progress[END], particles.placed[step], width)
+
+
+@inlined
+def _bring_in(particles: Particles, step: int, width: int) -> None:
+    """Add the vectors of the next particle."""
+    progress, modes = particles.progress, particles.orbitals.shape[2]
+    orbital, state = particles.queue[step, 0], particles.queue[step, 1]
+    first = particles.started[state] if state >= 0 else -1
+    # A magic state's second particle brings the three modes that its first did not.
+    low = orbital & ~3 if first >= 0 else orbital
+    for arriving in range(low, low + (4 if first >= 0 else 1)):
+        if arriving != first:
+            entry = modes + 4 * state + (arriving & 3) if state >= 0 else -1
+            _add_vector(particles, arriving, entry, step, progress[END], width)
+            progress[END] += 1
+    if first >= 0:
+        particles.complete[progress[COMPLETE]] = state
+        progress[COMPLETE] += 1
+    elif state >= 0:
+        particles.started[state] = orbital
 
 
 @inlined
@@ -150,14 +175,24 @@ def _add_vector(
 
 
 @kernel
-def _find_amplitudes(particles: Particles, used: int, complete: int, stop: Array) -> None:
-    """Fill `particles.amplitudes`, up to a common factor, for the next particle."""
+def _sum_terms(particles: Particles, used: int, complete: int, stop: Array) -> None:
+    """Fill the tree's matrix for the next particle, and its sum too unless that is to be shared."""
     tree, modes = particles.tree, particles.orbitals.shape[2]
+    matrix = tree.matrices[complete]
     for live in range(2 * complete + 1):
-        vector, row = particles.vectors[used + live], tree.matrices[complete, live]
+        vector, row = particles.vectors[used + live], matrix[live]
         for column in range(4 * complete):
             row[column] = _entry(vector, modes + 4 * particles.complete[column >> 2] + (column & 3))
-    sum_cofactors(tree, complete, stop)
+    if complete < _IN_LANES:
+        sum_cofactors(tree, complete, stop)
+    elif complete < SHARED_SUM:
+        sum_share(particles.lane_tree, matrix, complete, 0, 0, tree.sums[complete], stop)
+
+
+@inlined
+def _find_amplitudes(particles: Particles, used: int, complete: int) -> None:
+    """Fill `particles.amplitudes`, up to a common factor, for the next particle."""
+    tree, modes = particles.tree, particles.orbitals.shape[2]
     for part in range(2):
         fill(particles.amplitudes[part], 0.0)
     for live in range(2 * complete + 1):

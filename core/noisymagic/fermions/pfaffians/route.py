@@ -17,7 +17,7 @@ from noisymagic.fermions.pfaffians.inputs import (
 )
 from noisymagic.fermions.pfaffians.level_sums import new_tree
 from noisymagic.fermions.pfaffians.records import RecordSource, Steps
-from noisymagic.fermions.shots import DONE, MAGIC, Chunk, GaussianRoute, finish_shot
+from noisymagic.fermions.shots import DONE, MAGIC, Chunk, GaussianRoute, Spread, finish_shot
 from noisymagic.kernels.jit import Array, kernel
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import reseed
@@ -50,7 +50,7 @@ class PfaffianRoute(GaussianRoute):
             int(code[code[:, 0] == MATCHGATE, 3].max(initial=0)),
         )
 
-    def _draw(self, tables: _Tables, chunk: Chunk, max_magic: int) -> None:
+    def _draw(self, tables: _Tables, chunk: Chunk, max_magic: int, spread: Spread) -> None:
         modes, budget = self.stages.modes, self.sites.budget
         source = RecordSource(
             tables.inputs,
