@@ -10,6 +10,7 @@ import argparse
 import math
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from benchmarks.workloads import scrambled
-from noisymagic import TooCostlyError
+from noisymagic import IdealRotationWarning, TooCostlyError
 from noisymagic.running.execution.compiler import is_compiling
 from qiskit_noisymagic import NoisyMagicBackend
 
@@ -50,8 +51,13 @@ def _toss(circuit: QuantumCircuit, chance: float) -> None:
 
 
 def _append(circuit: QuantumCircuit, part: QuantumCircuit, first: int = 0) -> None:
-    places = range(first, first + part.num_qubits)
-    circuit.compose(part, places, places, inplace=True)
+    """Inside a control-flow block, Qiskit's `compose` fails on a circuit with bits."""
+    for step in part.data:
+        qubits, clbits = (
+            [first + part.find_bit(bit).index for bit in bits]
+            for bits in (step.qubits, step.clbits)
+        )
+        circuit.append(step.operation, qubits, clbits)
 
 
 def rare_branch(seed: int) -> Awkward:
@@ -191,6 +197,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3, help="circuits of each kind")
     parser.add_argument("--circuits", help="not needed: the circuits are generated")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", IdealRotationWarning)
     print("| Kind | Routes | Runs | Planned, s | Measured, s | Measured over planned |")
     print("|---|---|---|---|---|---|")
     for name, make in FAMILY.items():
