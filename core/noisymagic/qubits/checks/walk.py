@@ -21,7 +21,7 @@ from noisymagic.qubits.checks.draws import COUNTING, binomial, exponential, roul
 from noisymagic.qubits.checks.table import SIZE, Table, clear, drop_empty_rows, is_full, place_of
 
 # Seconds to look at a row, and to move weight to a row.
-_LOOK_SECONDS, _MOVE_SECONDS = 2e-9, 45e-9
+_LOOK_SECONDS, _MOVE_SECONDS = 4e-9, 100e-9
 
 # The fields of a split: the chances of leaving and of staying, and -log of the latter.
 LEAVE, STAY, HAZARD = 0, 1, 2
