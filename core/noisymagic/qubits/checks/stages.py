@@ -100,7 +100,8 @@ def plan_walk(reduced: Reduced, coins: Array) -> Itinerary | None:
     even, odd = totals.T
     excess = np.maximum(even, odd - 1)
     unlit, lit = _split(excess, np.ones(len(odd))), _split(odd, np.maximum(1 + even - odd, 0))
-    completions = np.where(flips[:, None], onward[:, ::-1] + [0, 1], onward + [1, 0])
+    with_empty = onward + np.array([1, 0])
+    completions = np.where(flips[:, None], with_empty[:, ::-1], with_empty)
     stages = Stages(
         words,
         starts,
