@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import cirq
 import sympy
 from sympy.logic import boolalg
 
+from cirq_noisymagic.records import Recorder
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program import words
 from noisymagic.program.builder import ProgramBuilder
@@ -31,11 +32,9 @@ class _NoFormula(Exception):
 
 
 class Conditions:
-    """`lookup(key, index)` returns the bits of a record, first qubit first."""
-
-    def __init__(self, builder: ProgramBuilder, lookup: Callable[[str, int], range]) -> None:
+    def __init__(self, builder: ProgramBuilder, recorder: Recorder) -> None:
         self._builder = builder
-        self._lookup = lookup
+        self._lookup, self._digits = recorder.lookup, recorder.digits
 
     def all_hold(self, conditions: Iterable[cirq.Condition]) -> int:
         """Return a bit that is 1 if every condition is true."""
@@ -123,12 +122,12 @@ class Conditions:
         """A symbol is its key's last record as a big-endian integer; k[i] is qubit i's bit."""
         if isinstance(atom, sympy.Symbol):
             return self._lookup(atom.name, -1)[::-1]
-        record, (index, *more) = self._lookup(atom.base.name, -1), atom.indices
+        record, (index, *more) = self._digits(atom.base.name), atom.indices
         if more or not index.is_Integer or not -len(record) <= index < len(record):
             raise UnsupportedOperationError(
                 f"Its condition reads {atom}, but needs one integer index below {len(record)}."
             )
-        return [record[int(index)]]
+        return record[int(index)]
 
     def _add(self, left: _Integer, right: _Integer) -> _Integer:
         return _Integer(self._sum(left.plus, right.plus), self._sum(left.minus, right.minus))

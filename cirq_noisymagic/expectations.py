@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -16,7 +16,7 @@ _IMAGINARY_TOLERANCE = 1e-12
 
 
 class Observables:
-    """Some Pauli sums at the end of one circuit, on `qubits`: the circuit's, then the others."""
+    """Some Pauli sums, to be taken at the end of a circuit."""
 
     def __init__(
         self, circuit: cirq.AbstractCircuit, observables: Any, permit_terminal_measurements: bool
@@ -29,22 +29,26 @@ class Observables:
                 "The circuit has terminal measurements, which may skew expectation values. "
                 "If that is intended, set permit_terminal_measurements=True."
             )
-        strings = [list(_strings(observable)) for observable in listed]
-        own = circuit.all_qubits()
-        others = {qubit for each in strings for string in each for qubit in string} - own
-        self.qubits = [*sorted(own), *sorted(others)]
-        wires = {qubit: wire for wire, qubit in enumerate(self.qubits)}
-        self.sums = [_real_terms(each, wires) for each in strings]
+        self._sums = [
+            [each] if isinstance(each, cirq.PauliString) else list(cirq.PauliSum.wrap(each))
+            for each in listed
+        ]
+        self.qubits = sorted({qubit for each in self._sums for string in each for qubit in string})
+
+    def on(self, wires: Mapping[cirq.Qid, int]) -> list[dict[Term, float]]:
+        """Return the sums as the core takes them."""
+        return [_real_terms(strings, wires) for strings in self._sums]
 
 
 class SampledObservables:
     """The circuits that measure some observables, compatible terms together."""
 
     def __init__(self, circuit: cirq.AbstractCircuit, observables: Observables) -> None:
-        self._observables = observables
+        self._qubits = observables.qubits
+        self._sums = observables.on({qubit: wire for wire, qubit in enumerate(self._qubits)})
         taken = cirq.measurement_key_names(circuit)
         self._key = next(key for n in itertools.count(1) if (key := "z" * n) not in taken)
-        self._settings = group_terms(term for terms in observables.sums for term in terms if term)
+        self._settings = group_terms(term for terms in self._sums for term in terms if term)
         self.circuits = [self._measured(circuit, setting) for setting in self._settings]
 
     def means(self, results: Sequence[cirq.Result]) -> list[float]:
@@ -58,12 +62,12 @@ class SampledObservables:
                 means[term] = 1 - 2 * float(parities.mean())
         return [
             float(sum(weight * means[term] for term, weight in terms.items()))
-            for terms in self._observables.sums
+            for terms in self._sums
         ]
 
     def _measured(self, circuit: cirq.AbstractCircuit, setting: Setting) -> cirq.Circuit:
         """Measure by Cirq's own operations, so that a noise model can add its readout errors."""
-        bases = {self._observables.qubits[w]: basis for w, basis in sorted(setting.bases.items())}
+        bases = {self._qubits[w]: basis for w, basis in sorted(setting.bases.items())}
         # The tag tells noise models that this moment is bookkeeping and takes no time.
         change = [
             _TO_Z[basis].on(qubit).with_tags(cirq.VirtualTag())
@@ -74,13 +78,9 @@ class SampledObservables:
         return cirq.Circuit.from_moments(*circuit, *ending, cirq.measure(*bases, key=self._key))
 
 
-def _strings(observable: Any) -> Any:
-    return (
-        [observable] if isinstance(observable, cirq.PauliString) else cirq.PauliSum.wrap(observable)
-    )
-
-
-def _real_terms(strings: list[cirq.PauliString], wires: dict[cirq.Qid, int]) -> dict[Term, float]:
+def _real_terms(
+    strings: list[cirq.PauliString], wires: Mapping[cirq.Qid, int]
+) -> dict[Term, float]:
     weights = {}
     for string in strings:
         if cirq.is_parameterized(string) or not (

@@ -10,7 +10,7 @@ from typing import Any
 import cirq
 
 from cirq_noisymagic import blocks
-from cirq_noisymagic.decomposing import decompose
+from cirq_noisymagic.decomposing import decompose, is_synthesis
 from cirq_noisymagic.gates import FermionMagicState, InjectedT, MagicState
 from cirq_noisymagic.places import located
 from cirq_noisymagic.rotations import gate_rotations
@@ -129,18 +129,43 @@ class _Rewriter:
         blocks.check_resolved(operation)
         if any(qubit.dimension != 2 for qubit in operation.qubits):
             return
-        rotations = None if gate is None else gate_rotations(gate)
-        if rotations is None:
-            yield from self._rewrite_all(decompose(operation) or [], conditions, depth)
+        if isinstance(gate, cirq.RandomGateChannel):
+            yield from self._expand_random(gate, operation.qubits, conditions, depth)
+            return
+        found = None if gate is None else gate_rotations(gate)
+        if found is None:
+            if not is_synthesis(gate):
+                yield from self._rewrite_all(decompose(operation) or [], conditions, depth)
+            return
+        if found.ideal:
             return
         noise = gate.noise if isinstance(gate, InjectedT) else None
-        for letters, places, angle in rotations:
+        for letters, places, angle in found.rotations:
             qubits = [operation.qubits[place] for place in places]
             eighths = eighth_turns(angle)
             if eighths is not None and eighths % 2:
                 yield from self._gadget(letters, qubits, angle, noise, conditions)
             elif eighths != 0:
                 yield _under(_rotation(letters, qubits, angle), conditions)
+
+    def _expand_random(
+        self,
+        gate: cirq.RandomGateChannel,
+        qubits: Sequence[cirq.Qid],
+        conditions: Conditions,
+        depth: int,
+    ) -> Iterator[cirq.Operation]:
+        """Toss a coin on the ancilla, and put the gate under it."""
+        key = cirq.MeasurementKey(f"{self._name}_{self.gadgets}")
+        self.gadgets = before = self.gadgets + 1
+        body = self.rewrite(gate.sub_gate.on(*qubits), (*conditions, cirq.KeyCondition(key)), depth)
+        if self.gadgets == before:  # It holds no injection, and will be kept whole.
+            self.gadgets -= 1
+            return
+        yield cirq.reset(self._ancilla)
+        yield cirq.bit_flip(float(gate.probability)).on(self._ancilla)
+        yield cirq.measure(self._ancilla, key=key)
+        yield from body
 
     def _gadget(
         self,

@@ -14,6 +14,7 @@ import cirq
 import numpy as np
 
 from cirq_noisymagic.noise_json import noise_from_json, noise_to_json
+from cirq_noisymagic.results import PostselectedResult
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.noise import (
     Dephasing,
@@ -185,11 +186,12 @@ class InjectedT(_NoisyGate):
 
 
 _STORED = {
-    f"{_NAMESPACE}.{gate.__name__}": gate for gate in (MagicState, FermionMagicState, InjectedT)
+    f"{_NAMESPACE}.{kind.__name__}": kind
+    for kind in (MagicState, FermionMagicState, InjectedT, PostselectedResult)
 }
 
 
-def _resolve_json(cirq_type: str) -> type[_NoisyGate] | None:
+def _resolve_json(cirq_type: str) -> type | None:
     return _STORED.get(cirq_type)
 
 

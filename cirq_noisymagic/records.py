@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -15,6 +15,8 @@ from noisymagic.route import Samples
 
 # A condition in a loop can look this many records back. Each costs a copy in every round.
 _LOOP_HISTORY = 16
+#: A channel with a key records the index of its Kraus operator, in this many bits.
+INDEX_BITS = 8
 
 
 @dataclass
@@ -23,6 +25,7 @@ class _Key:
 
     width: int
     tag: int
+    is_index: bool  # Its bits, highest first, come back as one number.
     first_columns: list[int] = field(default_factory=list)
     fixed: list[range] = field(default_factory=list)  # the bits behind those columns
     latest: list[range] = field(default_factory=list)  # the last records, at this point
@@ -47,6 +50,8 @@ class RecordLayout:
             records[name] = bits.take(columns, axis=1)
             if key.logged:
                 records[name] = np.concatenate([records[name], _read_log(samples, key)], axis=1)
+            if key.is_index:
+                records[name] = np.packbits(records[name], axis=2)
         return records
 
 
@@ -70,9 +75,13 @@ class Recorder:
         self._open_loops = 0
 
     @contextmanager
-    def record(self, name: str, width: int) -> Iterator[range]:
+    def record(self, name: str, width: int, is_index: bool = False) -> Iterator[range]:
         """Yield the bits of the key's next record, first qubit first, for the caller to write."""
-        key = self.layout.keys.setdefault(name, _Key(width, tag=len(self.layout.keys)))
+        key = self.layout.keys.setdefault(name, _Key(width, len(self.layout.keys), is_index))
+        if key.is_index != is_index:
+            raise UnsupportedOperationError(
+                f"The key {name!r} cannot serve both a measurement and a channel."
+            )
         if key.width != width:
             raise UnsupportedOperationError(
                 f"The key {name!r} was measured on {key.width} qubit(s) before, not on {width}."
@@ -104,6 +113,11 @@ class Recorder:
                 f"and one that counts from the end reaches {_LOOP_HISTORY} past a loop's start."
             )
         return known[index]
+
+    def digits(self, name: str) -> list[Sequence[int]]:
+        """Return each entry of a key's last record, as bits with the lowest first."""
+        record = self.lookup(name)
+        return [record[::-1]] if self.layout.keys[name].is_index else [[bit] for bit in record]
 
     @contextmanager
     def loop(self, measured: Iterable[str], runs_once: bool) -> Iterator[Callable[[], None]]:

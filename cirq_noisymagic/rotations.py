@@ -8,12 +8,13 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
 
 from cirq_noisymagic.gates import InjectedT
+from cirq_noisymagic.matrices import is_matrix, synthesize, unitary_of
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.controlled import PlacedRotation, joint_phase, placed
 from noisymagic.program.ops import eighth_turns
@@ -47,20 +48,34 @@ _JOINT_PHASES: dict[type, str] = {
     cirq.CCZPowGate: "ZZZ",
 }
 _POWER_GATES = {*_GENERATORS, *_JOINT_PHASES, cirq.HPowGate}
+_SIMPLE_CHANNELS = {cirq.BitFlipChannel, cirq.PhaseFlipChannel, cirq.DepolarizingChannel}
 _COMMON_PERIOD = 8  # of all those powers, up to a phase
 _PAULI_ROTATION_GATE: Any = getattr(cirq, "PauliRotationGate", ())  # new in Cirq 1.8
 
 
-def gate_rotations(gate: Any) -> list[PlacedRotation] | None:
-    """Return the gate's rotations in order, or None if it is a channel or must be decomposed."""
+class GateRotations(NamedTuple):
+    rotations: list[PlacedRotation]  # in the order in which they act
+    ideal: bool = False  # whether they come from a synthesis, and so consume no magic state
+
+
+def gate_rotations(gate: Any) -> GateRotations | None:
+    """Return the gate's rotations, or None if it is a channel or must be decomposed."""
     if letters := _JOINT_PHASES.get(type(gate)):
-        return _checked(joint_phase(letters, math.pi * _reduced(gate.exponent)))
-    rotations = _closed_form(gate)
-    if rotations is None and not is_composite(gate):
-        rotations = _from_matrix(gate)
-    if rotations is None:
+        return GateRotations(_checked(joint_phase(letters, math.pi * _reduced(gate.exponent))))
+    if (rotations := _closed_form(gate)) is not None:
+        ideal = False
+    elif is_composite(gate):
         return None
-    return _checked(placed(letters, range(len(letters)), angle) for letters, angle in rotations)
+    elif is_matrix(gate):
+        rotations, ideal = synthesize(gate)
+    elif (rotations := _from_matrix(gate)) is None:
+        return None
+    else:
+        # The angles of a controlled gate are of our own choosing, as those of a matrix are.
+        inexact = any(eighth_turns(angle) is None for _, angle in rotations)
+        ideal = inexact and isinstance(gate, cirq.ControlledGate)
+    spread = (placed(letters, range(len(letters)), angle) for letters, angle in rotations)
+    return GateRotations(_checked(spread), ideal)
 
 
 def _checked(rotations: Iterable[PlacedRotation]) -> list[PlacedRotation]:
@@ -84,16 +99,9 @@ def gate_identity(gate: Any) -> Hashable:
     Cirq's own equality will not do: it is slow, and some gates cannot be hashed.
     """
     kind: type = type(gate)
-    return (kind, gate.exponent) if kind in _POWER_GATES else id(gate)
-
-
-def unitary_of(value: cirq.Gate | cirq.Operation) -> np.ndarray:
-    """Return the matrix that Cirq's simulators apply."""
-    gate = value.gate if isinstance(value, cirq.Operation) else value
-    if isinstance(gate, cirq.ControlledGate):
-        # cirq.unitary goes wrong if a control value is a bool, as in UniformSuperpositionGate.
-        return cirq.Circuit(gate.on(*cirq.LineQid.for_gate(gate))).unitary()
-    return cirq.unitary(value)
+    if kind in _POWER_GATES:
+        return kind, gate.exponent
+    return (kind, gate.p, gate.num_qubits()) if kind in _SIMPLE_CHANNELS else id(gate)
 
 
 def pauli_letters(string: cirq.BaseDensePauliString) -> str:

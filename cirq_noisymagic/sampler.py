@@ -4,40 +4,27 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import cirq
 import numpy as np
 
+from cirq_noisymagic.early_ends import draw, keeping
 from cirq_noisymagic.expectations import Observables, SampledObservables
-from cirq_noisymagic.modes import holds_fermion_magic
-from cirq_noisymagic.records import RecordLayout
-from cirq_noisymagic.translate import write_circuit
-from noisymagic.errors import Interrupted
+from cirq_noisymagic.points import Point, check_circuit, read_circuit, read_expectations
+from cirq_noisymagic.results import ExpectationValue, PostselectedResult
+from cirq_noisymagic.selecting import KeyValues
 from noisymagic.noise import Noise
-from noisymagic.program.builder import ProgramBuilder
-from noisymagic.route import Samples
 from noisymagic.running.options import Options, check_shots, resolve_seed
 from noisymagic.running.planning.plan import Plan
-from noisymagic.running.reading import read
-from noisymagic.running.run import Run, prepare
+from noisymagic.running.run import prepare
 
 # One lock for all samplers, so that a sampler holds nothing that cannot be pickled.
 _SEED_LOCK = threading.Lock()
+_SAMPLE_INSTEAD = "To estimate it from shots, use sample_expectation_values."
 
 
-class _Point(NamedTuple):
-    """One circuit at one setting of its parameters, ready to sample."""
-
-    run: Run
-    layout: RecordLayout
-    resolver: cirq.ParamResolver
-
-    def result(self, samples: Samples) -> cirq.Result:
-        return cirq.ResultDict(params=self.resolver, records=self.layout.records(samples))
-
-
-class NoisyMagicSampler(cirq.Sampler):
+class NoisyMagicSampler(cirq.Sampler, cirq.SimulatesExpectationValues):
     """Samples circuits in which every T gate consumes a noisy magic state.
 
     Several threads may use one sampler at once. A pickled copy keeps everything but the executor.
@@ -52,7 +39,7 @@ class NoisyMagicSampler(cirq.Sampler):
         progress: Whether to show a progress bar. None shows it on a terminal or in a notebook.
         max_seconds: A run predicted to take longer is refused before it starts.
         max_memory_mb: The same for memory. None is half of the machine's.
-        noise: A Cirq noise model or one-qubit channel, which must add Pauli errors only.
+        noise: A Cirq noise model or one-qubit channel.
         seed: An integer or a NumPy random generator. As in Cirq's simulators, each run moves it
             on: two samplers with one seed give the same sequence of results, on any threads.
     """
@@ -93,9 +80,11 @@ class NoisyMagicSampler(cirq.Sampler):
         circuit: cirq.AbstractCircuit,
         repetitions: int = 1,
         param_resolver: cirq.ParamResolverOrSimilarType = None,
+        *,
+        postselect: KeyValues | None = None,
     ) -> Plan:
-        """Return what `run` would cost and promise, without sampling, however costly it is."""
-        return self._prepare(circuit, cirq.ParamResolver(param_resolver), repetitions).run.plan
+        """Return what `run` or `run_postselected` would cost and promise, however costly it is."""
+        return self._prepare(circuit, param_resolver, repetitions, postselect).run.plan
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
@@ -104,7 +93,8 @@ class NoisyMagicSampler(cirq.Sampler):
 
         Raises:
             noisymagic.Interrupted: On Ctrl-C. Its `partial` lists the results so far, the last of
-                which has only the repetitions that were finished.
+                which has only the repetitions that were finished. Any other error that ends the
+                sampling has the same `partial`.
         """
         return self._sample(self._prepare_sweep(program, params, repetitions))
 
@@ -117,14 +107,55 @@ class NoisyMagicSampler(cirq.Sampler):
         """Run a sweep for each circuit. On Ctrl-C, `partial` has a list for each sweep begun."""
         sweeps, counts = self._normalize_batch_args(programs, params_list, repetitions)
         batch = list(map(self._prepare_sweep, programs, sweeps, counts))
-        results = []
-        try:
+        results: list[list[cirq.Result]] = []
+        with keeping(lambda begun: results if begun is None else [*results, begun]):
             for points in batch:
                 results.append(self._sample(points))
-        except Interrupted as interruption:
-            interruption.partial = [*results, interruption.partial]
-            raise
         return results
+
+    def run_postselected(
+        self,
+        circuit: cirq.AbstractCircuit,
+        postselect: KeyValues,
+        repetitions: int = 1,
+        param_resolver: cirq.ParamResolverOrSimilarType = None,
+    ) -> PostselectedResult:
+        """Attempt `repetitions` shots, and return those whose keys have the `postselect` values.
+
+        A value is an integer whose highest bit is the key's first qubit, or a bit for each qubit,
+        where None leaves one free. It holds for every record of a repeated key, unless it lists
+        the bits of each. If the run ends early, the error's `partial` is the result so far.
+        """
+        point = self._checked(circuit, param_resolver, repetitions, postselect)
+        return draw(point.run, self._next_seeds(1)[0], point.postselected)
+
+    def simulate_expectation_values_sweep(
+        self,
+        program: cirq.AbstractCircuit,
+        observables: cirq.PauliSumLike | list[cirq.PauliSumLike],
+        params: cirq.Sweepable,
+        qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
+        initial_state: Any = None,
+        permit_terminal_measurements: bool = False,
+    ) -> list[list[float]]:
+        """Return, for each point of the sweep, each observable's mean over all noise and outcomes.
+
+        Each is an `ExpectationValue`, which is exact unless that is too costly. Then its
+        `error_bound` is at most `delta` times the observable's largest coefficient. If the sweep
+        ends early, the error's `partial` holds the values of the finished points.
+        """
+        check_circuit(program)
+        sums = Observables(program, observables, permit_terminal_measurements)
+        values: list[list[float]] = []
+        with keeping(lambda _: values):
+            for resolver in cirq.to_resolvers(params):
+                circuit = cirq.resolve_parameters(program, resolver)
+                run = read_expectations(
+                    circuit, self._noise, self._options, sums, qubit_order, initial_state
+                )
+                found = run.evaluate(advice=_SAMPLE_INSTEAD)
+                values.append(list(map(ExpectationValue, found.values, found.error_bounds)))
+        return values
 
     def sample_expectation_values(
         self,
@@ -140,6 +171,7 @@ class NoisyMagicSampler(cirq.Sampler):
         Every Pauli term is measured `num_samples` times. Terms that agree on each qubit share
         their samples. On Ctrl-C, `partial` holds the estimates of the finished points.
         """
+        check_circuit(program)
         if not check_shots(num_samples, "num_samples"):
             raise ValueError("num_samples must be at least 1, got 0.")
         measured = SampledObservables(
@@ -150,59 +182,41 @@ class NoisyMagicSampler(cirq.Sampler):
             for resolver in cirq.to_resolvers(params)
         ]
         means: list[list[float]] = []
-        try:
+        with keeping(lambda _: means):
             for points in sweep:
                 means.append(measured.means(self._sample(points)))
-        except Interrupted as interruption:
-            interruption.partial = means
-            raise
         return means
 
     def _prepare_sweep(
         self, circuit: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int
-    ) -> list[_Point]:
+    ) -> list[Point]:
         return [self._checked(circuit, each, repetitions) for each in cirq.to_resolvers(params)]
 
-    def _checked(
-        self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver, repetitions: int
-    ) -> _Point:
-        point = self._prepare(circuit, resolver, repetitions)
+    def _checked(self, *arguments: Any) -> Point:
+        point = self._prepare(*arguments)
         point.run.check()
         return point
 
     def _prepare(
-        self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver, repetitions: int
-    ) -> _Point:
-        if not isinstance(circuit, cirq.AbstractCircuit):
-            raise TypeError(f"Expected a cirq.Circuit, got {type(circuit).__name__}.")
-        repetitions = check_shots(repetitions, "repetitions")
+        self,
+        circuit: cirq.AbstractCircuit,
+        params: cirq.ParamResolverOrSimilarType,
+        repetitions: int,
+        postselect: KeyValues | None = None,
+    ) -> Point:
+        check_circuit(circuit)
+        repetitions, resolver = check_shots(repetitions, "repetitions"), cirq.ParamResolver(params)
         resolved = cirq.resolve_parameters(circuit, resolver)
-        layouts = []
+        reading, layout = read_circuit(resolved, self._noise, self._options, postselect)
+        return Point(prepare(reading, repetitions, self._options), layout, resolver)
 
-        def translate(builder: ProgramBuilder) -> None:
-            layouts.append(write_circuit(builder, resolved, self._noise))
-            if not layouts[-1].keys:
-                raise ValueError("Circuit has no measurements to sample. Add a cirq.measure.")
-
-        fermionic = holds_fermion_magic(resolved)
-        reading = read(translate, len(resolved.all_qubits()), self._options.noise, fermionic)
-        run = prepare(reading, repetitions, self._options)
-        return _Point(run, layouts[-1], resolver)
-
-    def _sample(self, points: list[_Point]) -> list[cirq.Result]:
+    def _sample(self, points: list[Point]) -> list[cirq.Result]:
         results: list[cirq.Result] = []
-        try:
+        with keeping(lambda begun: results if begun is None else [*results, begun]):
             for point, seed in zip(points, self._next_seeds(len(points)), strict=True):
-                results.append(point.result(point.run.sample(seed)))
-        except Interrupted as interruption:
-            interruption.partial = [*results, point.result(interruption.samples)]
-            raise
-        except KeyboardInterrupt:  # It came between two points.
-            raise Interrupted(Samples(np.zeros((0, 0), np.uint8)), results) from None
+                results.append(draw(point.run, seed, point.result))
         return results
 
     def _next_seeds(self, count: int) -> list[int]:
-        if self._random is None:
-            return [resolve_seed(None) for _ in range(count)]
         with _SEED_LOCK:
-            return [int.from_bytes(self._random.bytes(8)) >> 1 for _ in range(count)]
+            return [resolve_seed(self._random) for _ in range(count)]

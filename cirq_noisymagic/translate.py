@@ -10,17 +10,21 @@ from typing import Any
 import cirq
 
 from cirq_noisymagic import blocks
-from cirq_noisymagic.channels import kraus_errors, stated_errors
+from cirq_noisymagic.channels import PLAIN_CHANNELS, KrausWriter, stated_errors, toss_coin
 from cirq_noisymagic.conditions import Conditions
-from cirq_noisymagic.decomposing import decompose
+from cirq_noisymagic.decomposing import decompose, is_synthesis
 from cirq_noisymagic.gates import FermionMagicState, InjectedT, MagicState
+from cirq_noisymagic.initial_states import prepare_amplitudes
+from cirq_noisymagic.matrices import is_matrix, unitary_of
 from cirq_noisymagic.measuring import measure_pauli, measure_qubits
 from cirq_noisymagic.modes import check_no_gap
 from cirq_noisymagic.places import located
 from cirq_noisymagic.records import Recorder, RecordLayout
-from cirq_noisymagic.rotations import gate_identity, gate_rotations, unitary_of
+from cirq_noisymagic.rotations import gate_identity, gate_rotations
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.builder import Label, ProgramBuilder
+from noisymagic.program.channels import MAX_CHANNEL_QUBITS
+from noisymagic.program.ops import eighth_turns
 from noisymagic.program.words import not_
 
 #: Writes one gate, given its operation and the builder's numbers for the operation's qubits.
@@ -41,11 +45,14 @@ _REMEMBERED_GATES = 10_000
 
 
 def write_circuit(
-    builder: ProgramBuilder, circuit: cirq.AbstractCircuit, noise: cirq.NoiseModel
+    builder: ProgramBuilder,
+    circuit: cirq.AbstractCircuit,
+    noise: cirq.NoiseModel,
+    idle: Sequence[cirq.Qid] = (),
 ) -> RecordLayout:
-    """Write the circuit under `noise`. Its qubits, sorted, are the builder's first qubits."""
+    """Write the circuit under `noise`. Its sorted qubits, then `idle`, are the builder's first."""
     qubits = sorted(circuit.all_qubits())
-    translator = _Translator(builder, qubits)
+    translator = _Translator(builder, [*qubits, *idle])
     for index, tree in enumerate(noise.noisy_moments(circuit, qubits)):
         for operation in tree if isinstance(tree, cirq.Moment) else cirq.flatten_to_ops(tree):
             try:
@@ -60,7 +67,7 @@ class _Translator:
     def __init__(self, builder: ProgramBuilder, qubits: Sequence[cirq.Qid]) -> None:
         self.recorder = Recorder(builder)
         self._builder = builder
-        self._conditions = Conditions(builder, self.recorder.lookup)
+        self._conditions = Conditions(builder, self.recorder)
         self._wires = {qubit: wire for wire, qubit in enumerate(qubits)}
         self._all_plain = not any(q.dimension != 2 or cirq.is_parameterized(q) for q in qubits)
         self._writers: dict[Hashable, tuple[cirq.Gate, Writer]] = {}
@@ -106,19 +113,27 @@ class _Translator:
         if builder.reads_matchgates and noise is None:
             if cirq.num_qubits(gate) in (1, 2) and cirq.has_unitary(gate):
                 return partial(self._write_matchgate, unitary_of(gate))
-            if not isinstance(gate, cirq.GlobalPhaseGate):
+            if not (isinstance(gate, cirq.GlobalPhaseGate) or is_matrix(gate)):
                 return self._compound_writer()
         if name := _NAMED_CLIFFORDS.get(gate_identity(gate)):
             return lambda _, wires: builder.clifford(name, *wires)
-        rotations = gate_rotations(gate)
-        if rotations is None:
-            return self._compound_writer()
+        found = gate_rotations(gate)
+        if found is None:
+            writer = self._compound_writer()
+            return self._ideally(writer) if is_synthesis(gate) else writer
 
         def write_rotations(_: cirq.Operation, wires: list[int]) -> None:
-            for letters, places, angle in rotations:
+            for letters, places, angle in found.rotations:
                 builder.rotate(letters, [wires[place] for place in places], angle, noise)
 
-        return write_rotations
+        return self._ideally(write_rotations) if found.ideal else write_rotations
+
+    def _ideally(self, writer: Writer) -> Writer:
+        def write(operation: cirq.Operation, wires: list[int]) -> None:
+            with self._builder.ideal():
+                writer(operation, wires)
+
+        return write
 
     def _non_unitary_writer(self, gate: cirq.Gate) -> Writer | None:
         builder, recorder = self._builder, self.recorder
@@ -134,7 +149,28 @@ class _Translator:
             return partial(self._write_fermion_magic, gate)
         if (errors := stated_errors(gate)) is not None:
             return lambda _, wires: builder.pauli_channel(errors, wires)
+        if isinstance(gate, cirq.StatePreparationChannel):
+            return partial(self._write_state, gate)
+        if isinstance(gate, cirq.RandomGateChannel) and not _is_plain_noise(gate.sub_gate):
+            return partial(self._write_random, gate)
+        if type(gate) in PLAIN_CHANNELS:
+            return self._compound_writer(is_channel=True)
         return None
+
+    def _write_state(
+        self, gate: cirq.StatePreparationChannel, _: cirq.Operation, wires: list[int]
+    ) -> None:
+        for wire in wires:
+            self._builder.reset(wire)
+        prepare_amplitudes(self._builder, gate.state, wires)
+
+    def _write_random(
+        self, gate: cirq.RandomGateChannel, operation: cirq.Operation, _: list[int]
+    ) -> None:
+        if cirq.is_measurement(gate.sub_gate):
+            raise UnsupportedOperationError("A measurement cannot be left to chance.")
+        with self._builder.only_if(toss_coin(self._builder, float(gate.probability))):
+            self._write_all([gate.sub_gate.on(*operation.qubits)])
 
     def _write_fermion_magic(
         self, gate: FermionMagicState, operation: cirq.Operation, wires: list[int]
@@ -146,18 +182,18 @@ class _Translator:
         self._builder.matchgate(matrix, wires)
         check_no_gap(operation.qubits, matrix)
 
-    def _compound_writer(self) -> Writer:
-        """Return a writer that decomposes its gate, or else finds that it is a Pauli channel."""
-        errors: dict[str, float] | None = None
+    def _compound_writer(self, is_channel: bool = False) -> Writer:
+        """Return a writer that decomposes its gate, or else finds that it is a channel."""
+        channel: Writer | None = None
 
         def write(operation: cirq.Operation, wires: list[int]) -> None:
-            nonlocal errors
-            if errors is None:
-                if (parts := decompose(operation)) is not None:
+            nonlocal channel
+            if channel is None:
+                if not is_channel and (parts := decompose(operation)) is not None:
                     self._write_definition(parts)
                     return
-                errors = kraus_errors(operation)
-            self._builder.pauli_channel(errors, wires)
+                channel = KrausWriter(self._builder, self.recorder, operation)
+            channel(operation, wires)
 
         return write
 
@@ -216,6 +252,18 @@ class _Translator:
             self._write_all(body.all_operations())
             if done == 1:  # Only now is it known how large the gates' definitions are.
                 self._builder.reserve((rounds - 1) * (self._builder.size - start))
+
+
+def _is_plain_noise(gate: cirq.Gate) -> bool:
+    """Return whether the Kraus operators say all: they would hide a gate's magic states."""
+    if cirq.num_qubits(gate) > MAX_CHANNEL_QUBITS or cirq.is_measurement(gate):
+        return False
+    if isinstance(gate, (cirq.ResetChannel, *PLAIN_CHANNELS)) or stated_errors(gate) is not None:
+        return True
+    found = gate_rotations(gate)
+    return found is not None and (
+        found.ideal or not any((eighth_turns(angle) or 0) % 2 for *_, angle in found.rotations)
+    )
 
 
 def _check_qubits(qubits: Iterable[cirq.Qid]) -> None:

@@ -137,10 +137,10 @@ def test_size_limits():
 
 
 def test_an_error_names_the_block_and_the_operation_inside():
-    circuit = cirq.Circuit(cirq.H(a), block(block(cirq.amplitude_damp(0.1)(a))), cirq.measure(a))
+    circuit = cirq.Circuit(cirq.H(a), block(block(cirq.rx(float("inf"))(a))), cirq.measure(a))
     with pytest.raises(
         UnsupportedOperationError,
-        match=r"CircuitOperation on q\(0\) in moment 1, because of amplitude_damp\S+ inside it",
+        match=r"CircuitOperation on q\(0\) in moment 1, because of Rx\S+ inside it",
     ):
         sample(circuit)
 

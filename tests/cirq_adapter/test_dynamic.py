@@ -109,21 +109,6 @@ def test_pauli_channels(channel):
     assert_fits(counts(sample(circuit + cirq.measure(*qubits))), expected)
 
 
-@pytest.mark.parametrize(
-    ("channel", "cause"),
-    [
-        (cirq.amplitude_damp(1e-6), "amplitude_damp.* not a Pauli channel"),
-        (cirq.generalized_amplitude_damp(0.3, 0.2), "generalized_amp.* not a Pauli channel"),
-        (cirq.H.with_probability(0.1), "not a Pauli channel"),
-        (cirq.StatePreparationChannel(np.array([0, 1])), "StatePrep.* not a Pauli channel"),
-        (cirq.KrausChannel.from_channel(cirq.bit_flip(0.1), key="k"), "channel's key"),
-    ],
-)
-def test_other_channels_are_refused_by_name(channel, cause):
-    with pytest.raises(UnsupportedOperationError, match=cause):
-        sample(cirq.Circuit(channel(a), cirq.measure(a)))
-
-
 class NoiseOnHadamards(cirq.NoiseModel):
     def noisy_operation(self, operation):
         return [
@@ -146,11 +131,6 @@ def test_noise_models(noise):
         cirq.H(a), twice, cirq.H(a), cirq.CNOT(a, b), cirq.measure(a, b, c, key="m")
     )
     assert_matches_cirq(circuit, circuit.with_noise(noise), noise=noise)
-
-
-def test_a_noise_model_that_is_not_pauli_is_named():
-    with pytest.raises(UnsupportedOperationError, match=r"amplitude_damp.*\(noise\) in moment 0"):
-        sample(cirq.Circuit(cirq.X(a), cirq.measure(a)), noise=cirq.amplitude_damp(0.1))
 
 
 def test_a_short_invert_mask_and_what_conditions_see():

@@ -4,12 +4,13 @@ import cirq
 import numpy as np
 import pytest
 
-from cirq_noisymagic import InjectedT, NoisyMagicSampler
+from cirq_noisymagic import FermionMagicState, InjectedT, NoisyMagicSampler, gadgetize
 from cirq_noisymagic.translate import write_circuit
 from noisymagic import Dephasing, UnsupportedOperationError
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.program.cliffords import CLIFFORDS
-from tests.cirq_adapter.helpers import assert_matches_cirq, only_outcome
+from tests.cirq_adapter.helpers import assert_matches_cirq, counts, only_outcome, sample
+from tests.statistics import assert_fits
 
 
 class UnitaryBuilder(ProgramBuilder):
@@ -58,15 +59,18 @@ class TwoTs(cirq.testing.SingleQubitGate):
         return [cirq.T(*qubits)] * 2
 
 
-class Increment(cirq.ArithmeticGate):
+class Arithmetic(cirq.ArithmeticGate):
+    def __init__(self, function, *registers):
+        self.function, self._registers = function, registers
+
     def registers(self):
-        return [[2, 2]]
+        return self._registers
 
     def with_registers(self, *registers):
-        return self
+        return Arithmetic(self.function, *registers)
 
-    def apply(self, value):
-        return value + 1
+    def apply(self, *values):
+        return self.function(*values)
 
 
 def random_matrix(width):
@@ -86,6 +90,8 @@ POWERS = [
 TABLEAU = cirq.CliffordGate.from_op_list(
     [cirq.H(cirq.q(0)), cirq.CX(cirq.q(0), cirq.q(6)), cirq.S(cirq.q(6))], cirq.LineQubit.range(7)
 )
+A = cirq.LineQubit(0)
+SHUFFLED = np.random.default_rng(1).permutation(16).tolist()
 # Each gate with its injections and ideal rotations, or None where the count is not promised.
 COUNTED = [
     (cirq.T, 1, 0),
@@ -133,7 +139,7 @@ COUNTED = [
     (cirq.BooleanHamiltonianGate(["a", "b"], ["a ^ b"], 0.3), 0, 1),
     (cirq.QuantumFourierTransformGate(3), None, None),
     (cirq.QubitPermutationGate([2, 0, 1]), 0, 0),
-    (cirq.UniformSuperpositionGate(3, 2), None, None),
+    (cirq.UniformSuperpositionGate(3, 2), 0, None),
     (cirq.ParallelGate(cirq.T, 3), 3, 0),
     (cirq.SingleQubitCliffordGate.X_sqrt, 0, 0),
     (TABLEAU, 0, 0),
@@ -146,7 +152,19 @@ COUNTED = [
     *((cirq.MatrixGate(random_matrix(width)), 0, None) for width in (1, 2, 3)),
     (OnlyAMatrix(random_matrix(2)), 0, 15),
     (OnlyAMatrix(cirq.unitary(cirq.CCZ)), 7, 0),
-    (Increment(), 0, 0),
+    (Arithmetic(lambda x: x + 1, [2, 2]), 0, 0),
+    (Arithmetic(lambda x: x + 1, [2] * 3), 0, None),
+    (Arithmetic(lambda x, y, k: x + k * y, [2] * 3, [2] * 2, 3), 0, None),
+    (Arithmetic(lambda x: SHUFFLED[x], [2] * 4), 0, None),
+    # Neither a matrix nor a decomposition that is only one of many may invent an injection.
+    (cirq.MatrixGate(cirq.Circuit(cirq.T(A), cirq.rx(0.3)(A), cirq.T(A)).unitary()), 0, 3),
+    (cirq.MatrixGate(cirq.unitary(cirq.ISWAP**0.5)), 0, None),
+    (cirq.MatrixGate(cirq.unitary(cirq.qft(*cirq.LineQubit.range(3)))), 0, None),
+    (cirq.MatrixGate(cirq.unitary(cirq.ISWAP**0.5)).controlled(), 0, None),
+    (cirq.DiagonalGate([0, 0.3, np.pi / 4, np.pi / 4 + 0.3]), 0, 2),
+    (cirq.givens(0.3).controlled(), 0, None),
+    (cirq.PhasedXPowGate(phase_exponent=0.25, exponent=0.3).controlled(), 0, None),
+    (cirq.SWAP.controlled(3), 0, None),
     (TwoTs(), 2, 0),
     (cirq.inverse(TwoTs()), 2, 0),
 ]
@@ -179,6 +197,61 @@ def test_a_wide_phasor_is_one_injection():
     phasor = cirq.PauliStringPhasor(cirq.PauliString(cirq.X.on_each(qubits)), exponent_neg=0.25)
     plan = NoisyMagicSampler().plan(cirq.Circuit(phasor, cirq.measure(*qubits)))
     assert (plan.t_count, plan.ideal_rotations) == (1, 0)
+
+
+def test_many_controls_have_no_injection_whatever_their_number():
+    for controls in (3, 5, 6, 9):
+        qubits = cirq.LineQubit.range(controls + 1)
+        flip = cirq.X(qubits[-1]).controlled_by(*qubits[:-1])
+        circuit = cirq.Circuit(cirq.X.on_each(qubits[:-1]), flip, cirq.measure(qubits[-1], key="m"))
+        assert NoisyMagicSampler().plan(circuit).t_count == 0
+        assert gadgetize(circuit) == circuit
+        assert only_outcome(circuit) == {"m": [[1]]}
+
+
+def test_a_matrix_in_single_precision():
+    qubits, matrix = cirq.LineQubit.range(2), random_matrix(2).astype(np.complex64)
+    circuit = cirq.Circuit(
+        cirq.MatrixGate(matrix, unitary_check_atol=1e-6)(*qubits), cirq.measure(qubits)
+    )
+    expected = dict(zip(np.ndindex(2, 2), np.abs(matrix[:, 0].astype(complex)) ** 2, strict=True))
+    assert_fits(counts(sample(circuit)), expected)
+
+
+def test_an_arithmetic_gate_on_eight_qubits():
+    qubits = cirq.LineQubit.range(8)
+    add_one = Arithmetic(lambda x: x + 1, [2] * 8).on(*qubits)
+    circuit = cirq.Circuit(
+        cirq.X(qubits[6]), cirq.H(qubits[7]), add_one, cirq.measure(qubits, key="m")
+    )
+    assert_fits(sample(circuit, 500).histogram(key="m"), {3: 0.5, 4: 0.5})
+
+
+@pytest.mark.filterwarnings("ignore::noisymagic.IdealRotationWarning")
+@pytest.mark.parametrize(
+    ("amplitudes", "stabilizer"),
+    [
+        (np.eye(8)[5], True),
+        (np.array([1, 0, 0, 1j]) / np.sqrt(2), True),
+        (np.array([1, np.exp(0.25j * np.pi)]) / np.sqrt(2), False),
+        (random_matrix(3)[0].astype(np.complex64), False),
+    ],
+)
+def test_state_preparation_resets_and_is_ideal(amplitudes, stabilizer):
+    gate = cirq.StatePreparationChannel(amplitudes)
+    qubits = cirq.LineQubit.range(cirq.num_qubits(gate))
+    circuit = cirq.Circuit(cirq.H(qubits[0]), gate(*qubits[::-1]), cirq.H(qubits[0]))
+    circuit += cirq.measure(qubits)
+    plan = NoisyMagicSampler(0.3).plan(circuit)
+    assert plan.t_count == 0 and (plan.ideal_rotations == 0) == stabilizer
+    assert_matches_cirq(circuit, magic_noise=0.3)
+
+
+def test_a_wide_matrix_in_a_fermionic_circuit_is_refused_as_no_matchgate():
+    modes = cirq.LineQubit.range(4)
+    wide = cirq.MatrixGate(cirq.unitary(cirq.CCZ))(*modes[:3])
+    with pytest.raises(UnsupportedOperationError, match="matchgates"):
+        sample(cirq.Circuit(FermionMagicState()(*modes), wide, cirq.measure(modes)))
 
 
 def test_a_phasor_leaves_its_identity_letters_alone():
@@ -218,9 +291,10 @@ def test_definitions_may_allocate_ancillas():
         (cirq.Z ** float("nan"), "finite"),
         (2 * cirq.DensePauliString("XX"), "coefficient of size 1"),
         (OnlyAMatrix(np.diag([1, 2])), "must be unitary"),
-        (OnlyAMatrix(np.eye(128)), "6 qubits at most"),
+        (OnlyAMatrix(np.eye(1024)), "9 qubits at most.*_decompose_"),
+        (Arithmetic(lambda x: x // 2, [2] * 3), "not reversible"),
+        (Arithmetic(lambda x: x, [2] * 17), "16 qubits at most"),
         (cirq.testing.SingleQubitGate(), "no unitary, decomposition or Kraus"),
-        (InjectedT(0.1).controlled(), "not a Pauli channel"),
     ],
 )
 def test_bad_gates_are_refused(gate, cause):

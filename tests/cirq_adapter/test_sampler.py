@@ -13,6 +13,7 @@ import sympy
 
 from cirq_noisymagic import NoisyMagicSampler
 from noisymagic import IdealRotationWarning, Interrupted, TooCostlyError
+from noisymagic.errors import keep_shots
 from noisymagic.route import Samples
 from noisymagic.running.run import Run
 from tests.cirq_adapter.helpers import counts, only_outcome, sample
@@ -141,6 +142,31 @@ def test_ctrl_c_keeps_the_results_so_far(monkeypatch):
     with pytest.raises(Interrupted) as caught:
         sampler.sample_expectation_values(SWEPT[:1], cirq.Z(a), num_samples=10, params=sweep)
     assert caught.value.partial == [[1], [-1]]
+
+
+def test_any_error_keeps_the_finished_shots(monkeypatch):
+    original = Run.sample
+
+    def fail_if_one(run, seed):
+        samples, error = original(run, seed), MemoryError("out of memory")
+        if samples.packed.any():
+            keep_shots(error, Samples(samples.packed[:4], discards=2))
+            raise error
+        return samples
+
+    monkeypatch.setattr(Run, "sample", fail_if_one)
+    sampler = NoisyMagicSampler()
+    with pytest.raises(MemoryError, match="out of memory") as caught:
+        sampler.run_batch([SWEPT, SWEPT], [{"t": 0}, cirq.Points("t", [0, 1, 0])], 10)
+    assert [[r.repetitions for r in results] for results in caught.value.partial] == [[10], [10, 4]]
+    with pytest.raises(MemoryError) as caught:
+        sampler.run_postselected(SWEPT, {}, 10, {"t": 1})
+    partial = caught.value.partial
+    assert (partial.repetitions, partial.attempted, partial.error_bound) == (4, 6, 1)
+
+
+def test_a_whole_float_may_count_the_repetitions():
+    assert sample(COIN, 1e2).repetitions == 100
 
 
 @pytest.mark.parametrize(
