@@ -20,6 +20,10 @@ from noisymagic.qubits.checks.stages import Itinerary, Walked, plan_walk
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.compile.signs import SignMap, only_flips_signs, sign_map, table_size
 
+NEVER_PASSES = "The post-selection can never pass: no shot has the required values."
+# The branches of channels, and their copies, take this much for each bit of a sign map.
+BYTES_PER_BIT = 2
+FEWEST_ROWS = 64
 # What a stream is for.
 WALKING, PASSING, STARTING, DEALING = range(4)
 

@@ -10,7 +10,14 @@ import numpy as np
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.streams import new_stream
 from noisymagic.program.ops import Program
-from noisymagic.qubits.checks.checked import DEALING, STARTING, Checked, checked, signs_of
+from noisymagic.qubits.checks.checked import (
+    BYTES_PER_BIT,
+    DEALING,
+    STARTING,
+    Checked,
+    checked,
+    signs_of,
+)
 from noisymagic.qubits.checks.courses import widest
 from noisymagic.qubits.checks.dealing import deal
 from noisymagic.qubits.checks.draws import binomial
@@ -24,7 +31,6 @@ from noisymagic.tally import Tally
 # With fewer shots, or fewer for each bit of the sign map, preparing costs more than it saves.
 _FEWEST_SHOTS = 100_000
 _BITS_PER_SHOT = 32
-_BYTES_PER_BIT = 2  # The branches of channels, and their copies, outnumber the map's own rows.
 _ROUNDING = 1e-12
 
 
@@ -32,7 +38,7 @@ def checked_routes(program: Program, request: Request) -> Iterator[KeptRoute | T
     """Yield routes for the answers "kept" and "tally", if the program only flips signs."""
     if request.answer == "shots" or request.recipe != "tight" or request.shots < _FEWEST_SHOTS:
         return
-    most_bits = min(_BITS_PER_SHOT * request.shots, request.max_memory_bytes / _BYTES_PER_BIT)
+    most_bits = min(_BITS_PER_SHOT * request.shots, request.max_memory_bytes / BYTES_PER_BIT)
     signs = signs_of(program, most_bits)
     if signs is None:
         return
