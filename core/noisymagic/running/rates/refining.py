@@ -103,7 +103,7 @@ class Refinement:
                     raise _nothing_kept(3 * threshold * self._program.unit / len(repeats))
                 return
             finer, wanted, last = self._next_round(repeats, threshold, estimate)
-            if finer < threshold:
+            if finer < threshold or len(repeats) == 1 < wanted:  # A scout may have been lucky.
                 threshold, repeats = finer, []
 
     def _round(self, runner: Runner, work: _Weighing, count: int) -> list[Repeat]:

@@ -24,7 +24,7 @@ _BOUND_SHARE = 0.25  # of the error bar, which an approximate route may take up
 def sampled_rates(
     reading: Reading, precision: float, seed: int, options: Options, deadline: Deadline
 ) -> Iterator[ErrorRate]:
-    """Yield ever better estimates. If the first few shots are too costly, refuse with their cost."""
+    """Yield ever better estimates. If even the first shots are too costly, refuse."""
     run: TallyRun | None = prepare_tally(reading, _FIRST_SHOTS, options)
     total, number, searched = None, 0, 0.0
     while run is not None:
