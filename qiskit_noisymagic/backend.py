@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -16,14 +17,16 @@ from qiskit.providers import Options as QiskitOptions
 from qiskit.transpiler import Target
 
 import noisymagic
-from noisymagic.running.options import Options, check_shots, resolve_seed
+from noisymagic.running.options import Options, check_seed, check_shots
 from noisymagic.running.planning.plan import Plan
-from qiskit_noisymagic.experiment import Batch, check_circuit
+from qiskit_noisymagic.experiment import Batch
 from qiskit_noisymagic.job import NoisyMagicJob
+from qiskit_noisymagic.reading import check_circuit
 from qiskit_noisymagic.results import make_header, make_result
+from qiskit_noisymagic.selection import BitValues
 from qiskit_noisymagic.shield import PLUGIN_NAME
-from qiskit_noisymagic.target import make_target
 from qiskit_noisymagic.translation.noise_model import check_noise_model
+from qiskit_noisymagic.transpiling.target import make_target, with_our_instructions
 
 _CORE_DEFAULTS = {field.name: field.default for field in dataclasses.fields(Options)}
 _DEFAULTS = _CORE_DEFAULTS | {
@@ -50,10 +53,10 @@ class NoisyMagicBackend(BackendV2):
         progress: Whether to show a progress bar. None shows it on a terminal or in a notebook.
         max_seconds: A circuit that is predicted to take longer is refused.
         max_memory_mb: The same for memory. None means half of the machine's.
-        noise_model: An Aer `NoiseModel` of Pauli and readout errors.
+        noise_model: An Aer `NoiseModel`.
         shots: The number of shots of each circuit.
         memory: Whether the result lists every shot.
-        seed_simulator: A non-negative integer. Equal seeds give equal shots.
+        seed_simulator: A non-negative integer or a NumPy generator. Equal seeds give equal shots.
         parameter_binds: For each circuit, a dictionary from its parameters to lists of values.
     """
 
@@ -64,7 +67,26 @@ class NoisyMagicBackend(BackendV2):
             backend_version=noisymagic.__version__,
         )
         self._targets: dict[frozenset[str] | None, Target] = {}
+        self._device_target: Target | None = None
         self.set_options(**options)
+        _stand_in_for_aer()
+
+    @classmethod
+    def from_backend(cls, backend: BackendV2, **options: Any) -> NoisyMagicBackend:
+        """Return a simulator with a device's target and, unless one is given, its noise model.
+
+        As in `AerSimulator.from_backend`, transpile for it first. Making the model needs Aer.
+        """
+        if not isinstance(backend, BackendV2):
+            raise TypeError(f"backend must be a Qiskit BackendV2, got {backend!r}.")
+        if "noise_model" not in options:
+            from qiskit_aer.noise import NoiseModel
+
+            options["noise_model"] = NoiseModel.from_backend(backend)
+        simulator = cls(**options)
+        simulator.name = f"noisymagic_from({backend.name})"
+        simulator._device_target = with_our_instructions(backend.target)
+        return simulator
 
     @classmethod
     def _default_options(cls) -> QiskitOptions:
@@ -72,6 +94,9 @@ class NoisyMagicBackend(BackendV2):
 
     @property
     def target(self) -> Target:
+        _stand_in_for_aer()
+        if self._device_target is not None:
+            return self._device_target
         model = self.options.noise_model
         basis = None if model is None or model.is_ideal() else frozenset(model.basis_gates)
         if basis not in self._targets:
@@ -88,6 +113,9 @@ class NoisyMagicBackend(BackendV2):
     def get_scheduling_stage_plugin(self) -> str:
         return PLUGIN_NAME
 
+    def set_max_qubits(self, max_qubits: int) -> None:
+        """Do nothing. Callers of Aer raise its limit this way, and this backend has none."""
+
     def set_options(self, **fields: Any) -> None:
         if unknown := sorted(fields.keys() - _DEFAULTS.keys()):
             raise AttributeError(_unknown_options(unknown))
@@ -95,23 +123,40 @@ class NoisyMagicBackend(BackendV2):
         super().set_options(**fields)
 
     def run(
-        self, run_input: QuantumCircuit | Iterable[QuantumCircuit], **options: Any
+        self,
+        run_input: QuantumCircuit | Iterable[QuantumCircuit],
+        *,
+        postselect: BitValues | None = None,
+        **options: Any,
     ) -> NoisyMagicJob:
-        """Start sampling one or more circuits. Bad input and costly plans raise at once."""
+        """Start sampling one or more circuits. Bad input and costly plans raise at once.
+
+        `postselect` maps classical bits or registers to values. `shots` are then attempted, and
+        only those that end with these values are returned.
+        """
         settings = self._settings(options)
-        batch, headers = start_batch(settings), []
+        batch, experiments, headers = start_batch(settings), [], []
         for circuit in _bound_circuits(run_input, settings["parameter_binds"]):
-            batch.add(circuit, settings["shots"])
+            experiments.append(batch.experiment(circuit, settings["shots"], postselect=postselect))
             headers.append(make_header(circuit))
-        package = functools.partial(make_result, self, headers, settings["memory"])
-        job = NoisyMagicJob(self, batch.experiments, package)
+        memory, selected = bool(settings["memory"]), postselect is not None
+        package = functools.partial(make_result, self, headers, memory, selected)
+        job = NoisyMagicJob(self, experiments, package)
         job.submit()
         return job
 
-    def plan(self, circuit: QuantumCircuit, shots: int | None = None, **options: Any) -> Plan:
+    def plan(
+        self,
+        circuit: QuantumCircuit,
+        shots: int | None = None,
+        *,
+        postselect: BitValues | None = None,
+        **options: Any,
+    ) -> Plan:
         """Return what `run` would cost and promise for one bound circuit, however costly."""
         settings = self._settings(options | {"shots": shots})
-        return start_batch(settings).prepare(circuit, settings["shots"])[0].plan
+        run, _ = start_batch(settings).prepare(circuit, settings["shots"], postselect=postselect)
+        return run.plan
 
     def __getstate__(self) -> dict[str, Any]:
         options = copy.copy(self.options)
@@ -122,10 +167,15 @@ class NoisyMagicBackend(BackendV2):
         """Unlike a pickle, a copy stays in this process, so it shares the executor."""
         options = dict(self.options)
         executor = options.pop("executor")
-        return type(self)(executor=executor, **copy.deepcopy(options, memo))
+        return self._with_options(copy.deepcopy(options, memo) | {"executor": executor})
 
     def __copy__(self) -> NoisyMagicBackend:
-        return type(self)(**self.options)
+        return self._with_options(dict(self.options))
+
+    def _with_options(self, options: dict[str, Any]) -> NoisyMagicBackend:
+        other = type(self)(**options)
+        other.name, other._device_target = self.name, self._device_target
+        return other
 
     def _settings(self, options: dict[str, Any]) -> dict[str, Any]:
         # Libraries pass options meant for other backends, so these are no error, as in Aer.
@@ -138,7 +188,7 @@ class NoisyMagicBackend(BackendV2):
         return settings
 
 
-def start_batch(settings: Mapping[str, Any], seed: int | None = None) -> Batch:
+def start_batch(settings: Mapping[str, Any], seed: Any = None) -> Batch:
     """Return an empty batch with a backend's options. `seed` replaces `seed_simulator`."""
     seed = settings["seed_simulator"] if seed is None else seed
     return Batch(_core_options(settings), settings["noise_model"], seed)
@@ -149,12 +199,22 @@ def check_backend(backend: Any) -> None:
         raise TypeError(f"backend must be a NoisyMagicBackend, got {backend!r}.")
 
 
+def _stand_in_for_aer() -> None:
+    """Count as an `AerSimulator`, once Aer is loaded.
+
+    IBM Runtime's local mode and Aer's `SamplerV2.from_backend` call the `run` of a backend only if
+    it is one. From any other they build a simulator of their own, which has no magic noise.
+    """
+    if simulator := getattr(sys.modules.get("qiskit_aer"), "AerSimulator", None):
+        simulator.register(NoisyMagicBackend)
+
+
 def _core_options(settings: Mapping[str, Any]) -> Options:
     """Check every setting, and return those that the core takes."""
     check_shots(settings["shots"])
-    resolve_seed(settings["seed_simulator"])
+    check_seed(settings["seed_simulator"])
     check_noise_model(settings["noise_model"])
-    if not isinstance(settings["memory"], bool | np.bool_):
+    if not isinstance(settings["memory"], bool | np.bool_ | None):
         raise TypeError(f"memory must be True or False, got {settings['memory']!r}.")
     return Options(**{name: settings[name] for name in _CORE_DEFAULTS})
 

@@ -16,13 +16,13 @@ from qiskit.primitives import BaseEstimatorV2, DataBin, EstimatorPubLike, Primit
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
 from noisymagic.program.limits import MAX_SHOTS
-from noisymagic.running.options import resolve_seed
+from noisymagic.program.observables import Observable, Setting, group_terms, term_of
+from noisymagic.running.options import check_seed
 from qiskit_noisymagic.backend import NoisyMagicBackend, check_backend, start_batch
-from qiskit_noisymagic.experiment import Batch, summary
-from qiskit_noisymagic.job import NoisyMagicJob, Outcome
-from qiskit_noisymagic.observables import Setting, group_terms
+from qiskit_noisymagic.experiment import Batch, Experiment, Shots, summary
+from qiskit_noisymagic.job import NoisyMagicJob
 
-_Observables = dict[tuple[int, ...], dict[str, float]]  # by their index in the pub
+_Observables = dict[tuple[int, ...], Observable]  # by their index in the pub
 
 
 class EstimatorV2(BaseEstimatorV2):
@@ -38,10 +38,10 @@ class EstimatorV2(BaseEstimatorV2):
         backend: NoisyMagicBackend,
         *,
         default_precision: float = 1 / 64,
-        seed: int | None = None,
+        seed: int | np.random.Generator | None = None,
     ) -> None:
         check_backend(backend)
-        resolve_seed(seed)
+        check_seed(seed)
         _shots_for(default_precision)
         self._backend, self._precision, self._seed = backend, default_precision, seed
 
@@ -60,7 +60,8 @@ class EstimatorV2(BaseEstimatorV2):
         precision = self._precision if precision is None else precision
         batch = start_batch(self._backend.options, self._seed)
         layouts = [_add_pub(batch, EstimatorPub.coerce(pub, precision)) for pub in pubs]
-        job = NoisyMagicJob(self._backend, batch.experiments, functools.partial(_package, layouts))
+        tasks = [task for layout in layouts for task in layout.tasks]
+        job = NoisyMagicJob(self._backend, tasks, functools.partial(_package, layouts))
         job.submit()
         return job
 
@@ -68,6 +69,7 @@ class EstimatorV2(BaseEstimatorV2):
 @dataclass(frozen=True)
 class _Layout:
     shape: tuple[int, ...]
+    tasks: list[Experiment]
     readings: list[tuple[Setting, _Observables]]  # one for each experiment
     metadata: dict[str, Any]
 
@@ -89,22 +91,24 @@ def _add_pub(batch: Batch, pub: EstimatorPub) -> _Layout:
     observable_at: Any = np.broadcast_to(np.asarray(pub.observables), pub.shape)
     by_binding: dict[int, _Observables] = defaultdict(dict)
     for index in np.ndindex(pub.shape):
-        by_binding[int(binding_at[index])][index] = observable_at[index]
-    readings = []
+        by_binding[int(binding_at[index])][index] = {
+            term_of(label[::-1]): weight for label, weight in observable_at[index].items()
+        }
+    tasks, readings = [], []
     for binding, observables in by_binding.items():
         circuit = values.bind(pub.circuit, bindings[binding])
-        for setting in group_terms(label for terms in observables.values() for label in terms):
-            batch.add(circuit, shots, setting.measure)
+        for setting in group_terms(term for terms in observables.values() for term in terms):
+            tasks.append(batch.experiment(circuit, shots, setting.measure))
             readings.append((setting, observables))
     metadata = {
         "target_precision": pub.precision,
         "shots": shots,
         "circuit_metadata": {**pub.circuit.metadata},
     }
-    return _Layout(pub.shape, readings, metadata)
+    return _Layout(pub.shape, tasks, readings, metadata)
 
 
-def _package(layouts: list[_Layout], job_id: str, outcomes: list[Outcome]) -> PrimitiveResult:
+def _package(layouts: list[_Layout], job_id: str, outcomes: list[Shots]) -> PrimitiveResult:
     results, remaining = [], iter(outcomes)
     for layout in layouts:
         own = list(islice(remaining, len(layout.readings)))
@@ -114,7 +118,7 @@ def _package(layouts: list[_Layout], job_id: str, outcomes: list[Outcome]) -> Pr
     return PrimitiveResult(results, metadata={"version": 2})
 
 
-def _pub_result(layout: _Layout, outcomes: list[Outcome]) -> PubResult:
+def _pub_result(layout: _Layout, outcomes: list[Shots]) -> PubResult:
     means, variances = np.zeros(layout.shape), np.zeros(layout.shape)
     for (setting, observables), outcome in zip(layout.readings, outcomes, strict=True):
         for index, observable in observables.items():
@@ -123,4 +127,4 @@ def _pub_result(layout: _Layout, outcomes: list[Outcome]) -> PubResult:
             means[index] += values.mean()
             variances[index] += values.var(ddof=1) / len(values)
     data = DataBin(evs=means, stds=np.sqrt(variances, out=variances), shape=layout.shape)
-    return PubResult(data, layout.metadata | summary([outcome.experiment for outcome in outcomes]))
+    return PubResult(data, layout.metadata | summary(outcomes))

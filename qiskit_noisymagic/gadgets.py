@@ -16,26 +16,22 @@ from qiskit.circuit import (
     QuantumRegister,
     Qubit,
 )
-from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import Pauli
 
-from noisymagic.errors import UnsupportedOperationError
 from noisymagic.noise import Noise
 from noisymagic.program.gadget import Step, gadget_steps
 from noisymagic.program.limits import MAX_OPERATIONS, check_limit
-from noisymagic.program.ops import eighth_turns
-from qiskit_noisymagic.experiment import check_circuit
 from qiskit_noisymagic.instructions import (
     INJECTED_ANGLES,
     MAGIC_STATE,
     MagicState,
     decode_noise,
+    magic_name,
 )
+from qiskit_noisymagic.reading import check_circuit
 from qiskit_noisymagic.translation.fermionic import holds_fermion_magic
-from qiskit_noisymagic.translation.lowering import lower
+from qiskit_noisymagic.translation.injections import append_rotations, lower_if_gate
 from qiskit_noisymagic.translation.size import unrolled_size
-from qiskit_noisymagic.translation.standard_gates import Rotation, is_injection
-from qiskit_noisymagic.translation.translator import is_channel
+from qiskit_noisymagic.translation.standard_gates import is_injection
 
 _JUMPS = {"break_loop": BreakLoopOp, "continue_loop": ContinueLoopOp}
 
@@ -75,7 +71,7 @@ def _expose(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit with every injection as an `_Injection`, outside all definitions."""
     result = circuit.copy_empty_like()
     for instruction in circuit.data:
-        operation, name = instruction.operation, instruction.name
+        operation, name = instruction.operation, magic_name(instruction.name) or instruction.name
         if name in INJECTED_ANGLES:
             operation = _Injection("Z", INJECTED_ANGLES[name], decode_noise(operation.params))
         elif instruction.is_control_flow() and name not in _JUMPS:
@@ -89,30 +85,22 @@ def _expose(circuit: QuantumCircuit) -> QuantumCircuit:
 
 def _open(instruction: CircuitInstruction) -> QuantumCircuit | None:
     """Return the exposed parts of a gate or composite, or None if it can hold no injection."""
-    if instruction.name == MAGIC_STATE or is_channel(instruction):
+    if magic_name(instruction.name) == MAGIC_STATE:
         return None
-    try:
-        lowered = lower(instruction)
-    except UnsupportedOperationError:
-        # A measurement, a reset, an opaque gate, or a gate whose angles are not yet known.
+    body, ideal, _ = lower_if_gate(instruction)
+    if ideal:
         return None
-    if isinstance(lowered, QuantumCircuit):
-        return _expose(lowered)
-    if not any(map(is_injection, lowered)):
+    if isinstance(body, QuantumCircuit):
+        return _expose(body)
+    if not any(map(is_injection, body)):
         return None
     circuit = QuantumCircuit(len(instruction.qubits))
-    for rotation in lowered:
-        _append_rotation(circuit, rotation)
+    for letters, places, angle in body:
+        if is_injection((letters, places, angle)):
+            circuit.append(_Injection(letters, angle), places)
+        else:
+            append_rotations(circuit, [(letters, places, angle)])
     return circuit
-
-
-def _append_rotation(circuit: QuantumCircuit, rotation: Rotation) -> None:
-    letters, places, angle = rotation
-    if is_injection(rotation):
-        circuit.append(_Injection(letters, angle), places)
-    elif eighth_turns(angle) != 0:
-        gates = PauliEvolutionGate(Pauli(letters[::-1]), angle / 2).definition
-        circuit.compose(gates, places, inplace=True)
 
 
 def _count_injections(circuit: QuantumCircuit) -> int:

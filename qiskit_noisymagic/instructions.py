@@ -15,6 +15,7 @@ and the codes below can be added to, but never changed.
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from qiskit.circuit import Instruction, QuantumCircuit
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.noise import Dephasing, Depolarizing, Noise, NoisyState, ParticleLoss, as_noise
+from qiskit_noisymagic.marks import OPENED, OPENED_WITH_NOISE, mark
 
 # The prefix keeps them apart from a user's own subcircuit called "magic_state".
 MAGIC_STATE = "nm_magic_state"
@@ -31,6 +33,16 @@ INJECTED_TDG = "nm_injected_t_dg"  # Qiskit names the inverse of a restored inst
 
 INJECTED_ANGLES = {INJECTED_T: math.pi / 4, INJECTED_TDG: -math.pi / 4}
 MAGIC_NAMES = frozenset({MAGIC_STATE, FERMION_MAGIC_STATE, *INJECTED_ANGLES})
+_DERIVED_NAME = re.compile(f"({MAGIC_STATE}|{FERMION_MAGIC_STATE}|{INJECTED_T})(_dg|_reverse)*")
+
+
+def magic_name(name: str) -> str | None:
+    """Return which of MAGIC_NAMES this is. Qiskit adds suffixes to those of restored ones."""
+    if not (match := _DERIVED_NAME.fullmatch(name)):
+        return None
+    if name.count("_dg") % 2 == 0:
+        return match[1]
+    return INJECTED_TDG if match[1] == INJECTED_T else None
 
 
 def encode_noise(noise: float | Noise | None) -> list[float]:
@@ -84,6 +96,15 @@ class _MagicInstruction(Instruction):
         # The inherited method renames an instruction, which would lose its noise.
         return self.copy()
 
+    def _start_definition(self) -> QuantumCircuit:
+        """Return an empty definition, marked so that a run can tell that noise was dropped."""
+        circuit = QuantumCircuit(self.num_qubits)
+        if self.params:
+            circuit.append(mark(OPENED_WITH_NOISE), [])
+        elif self.name not in INJECTED_ANGLES:  # A plain T gate takes the run's noise anyway.
+            circuit.append(mark(OPENED), [])
+        return circuit
+
 
 class MagicState(_MagicInstruction):
     """Reset a qubit and prepare the noisy |H> = cos(pi/8)|0> + sin(pi/8)|1> on it.
@@ -95,7 +116,7 @@ class MagicState(_MagicInstruction):
         super().__init__(MAGIC_STATE, 1, noise, (Dephasing, Depolarizing, NoisyState))
 
     def _define(self) -> None:
-        circuit = QuantumCircuit(1)
+        circuit = self._start_definition()
         circuit.reset(0)
         circuit.ry(math.pi / 4, 0)
         self.definition = circuit
@@ -111,7 +132,7 @@ class FermionMagicState(_MagicInstruction):
         super().__init__(FERMION_MAGIC_STATE, 4, noise, (Dephasing, ParticleLoss))
 
     def _define(self) -> None:
-        circuit = QuantumCircuit(4)
+        circuit = self._start_definition()
         circuit.h(0)
         circuit.cx(0, [1, 2, 3])
         circuit.x([2, 3])
@@ -133,6 +154,14 @@ class InjectedT(_MagicInstruction):
         return inverse
 
     def _define(self) -> None:
-        circuit = QuantumCircuit(1)
+        circuit = self._start_definition()
         (circuit.t if self.name == INJECTED_T else circuit.tdg)(0)
         self.definition = circuit
+
+
+def restore(operation: Instruction) -> Instruction:
+    """Return the instruction of ours that this one, which has a `magic_name`, stands for."""
+    name, noise = magic_name(operation.name), decode_noise(operation.params)
+    if name in INJECTED_ANGLES:
+        return InjectedT(noise) if name == INJECTED_T else InjectedT(noise).inverse()
+    return MagicState(noise) if name == MAGIC_STATE else FermionMagicState(noise)

@@ -7,16 +7,15 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from qiskit.primitives import BasePrimitiveJob
 from qiskit.providers import BackendV2, JobError, JobStatus, JobTimeoutError, JobV1
 
-from noisymagic.errors import Interrupted
+from noisymagic.errors import Interrupted, finished_shots, keep_shots
 from noisymagic.route import Samples
 from noisymagic.running.execution.cancellation import Cancellation
-from qiskit_noisymagic.experiment import Experiment
 
 # On some systems a wait with no timeout does not see Ctrl-C.
 _WAIT_SECONDS = 0.2
@@ -24,31 +23,33 @@ _WAIT_SECONDS = 0.2
 
 @dataclass(frozen=True)
 class Outcome:
-    """The shots of one experiment: all of them, or an unbroken prefix."""
+    """What one task of a job has finished."""
 
-    experiment: Experiment
-    samples: Samples
-    seconds: float
+    error: BaseException | None  # what ended it early; Interrupted if it was cancelled
 
     @property
     def complete(self) -> bool:
-        return len(self.samples) == self.experiment.run.plan.shots
+        return self.error is None
+
+
+class Task(Protocol):
+    def perform(self, cancellation: Cancellation) -> Outcome: ...
 
 
 class NoisyMagicJob(JobV1, BasePrimitiveJob):
-    """Samples its experiments one after another, on a thread of its own.
+    """Performs its tasks one after another, on a thread of its own.
 
-    `package` turns the job's id and the outcomes of the experiments that were begun into a result.
+    `package` turns the job's id and the outcomes of the tasks that were begun into a result.
     """
 
     def __init__(
         self,
         backend: BackendV2,
-        experiments: Sequence[Experiment],
-        package: Callable[[str, list[Outcome]], Any],
+        tasks: Sequence[Task],
+        package: Callable[[str, list[Any]], Any],
     ) -> None:
         super().__init__(backend, str(uuid.uuid4()))
-        self._experiments, self._package = experiments, package
+        self._tasks, self._package = tasks, package
         self._cancellation = Cancellation()
         self._ended = threading.Event()
         self._lock = threading.RLock()
@@ -82,21 +83,24 @@ class NoisyMagicJob(JobV1, BasePrimitiveJob):
         Raises:
             Interrupted: The job was cancelled. Its `partial` is the same as `partial_result()`.
             JobTimeoutError: The job did not end within `timeout` seconds.
+            Exception: Whatever else ended the job, with the same `partial`.
         """
         result = self.partial_result(timeout)
+        if self._error is not None:
+            raise self._error
         if self._status is JobStatus.CANCELLED:
             raise Interrupted(self._last_samples, result)
         return result
 
     def partial_result(self, timeout: float | None = None) -> Any:
-        """Wait for the job to end, and return the shots it finished, even if it was cancelled."""
+        """Wait for the job to end, and return the shots it finished, whatever ended it."""
         try:
             self._wait(timeout)
         except KeyboardInterrupt:
             self.cancel()
             self._wait(None)
             raise Interrupted(self._last_samples, self._result) from None
-        if self._error is not None:
+        if self._result is None and self._error is not None:
             raise self._error
         return self._result
 
@@ -117,24 +121,27 @@ class NoisyMagicJob(JobV1, BasePrimitiveJob):
 
     def _work(self) -> None:
         try:
-            self._result = self._package(self.job_id(), self._sample())
+            self._result = self._package(self.job_id(), self._perform())
         except BaseException as error:
-            self._error = error
+            self._error = self._error or error
+        if self._error is not None:
+            keep_shots(self._error, self._last_samples, self._result)
         with self._lock:
             if self._status is JobStatus.RUNNING:
                 self._status = JobStatus.DONE if self._error is None else JobStatus.ERROR
         self._ended.set()
 
-    def _sample(self) -> list[Outcome]:
-        outcomes: list[Outcome] = []
-        for experiment in self._experiments:
-            start = time.perf_counter()
-            try:
-                self._last_samples = experiment.sample(self._cancellation)
-            except Interrupted as interruption:
-                self._last_samples = interruption.samples
+    def _perform(self) -> list[Outcome]:
+        outcomes = []
+        for task in self._tasks:
+            outcomes.append(task.perform(self._cancellation))
+            if (error := outcomes[-1].error) is None:
+                continue
+            if (samples := finished_shots(error)) is not None:
+                self._last_samples = samples
+            if isinstance(error, Interrupted):
                 self.cancel()
-            outcomes.append(Outcome(experiment, self._last_samples, time.perf_counter() - start))
-            if not outcomes[-1].complete:
-                break
+            else:
+                self._error = error
+            break
         return outcomes

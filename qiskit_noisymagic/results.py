@@ -13,8 +13,8 @@ from qiskit.providers import BackendV2
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 
-from qiskit_noisymagic.experiment import summary
-from qiskit_noisymagic.job import Outcome
+from noisymagic.errors import Interrupted
+from qiskit_noisymagic.experiment import Shots, summary
 
 
 def make_header(circuit: QuantumCircuit) -> dict[str, Any]:
@@ -34,8 +34,9 @@ def make_result(
     backend: BackendV2,
     headers: list[dict[str, Any]],
     memory: bool,
+    selected: bool,
     job_id: str,
-    outcomes: list[Outcome],
+    outcomes: list[Shots],
 ) -> Result:
     complete = all(outcome.complete for outcome in outcomes)
     return Result(
@@ -44,7 +45,7 @@ def make_result(
         job_id=job_id,
         success=complete,
         results=[
-            _experiment_result(outcome, header, memory)
+            _experiment_result(outcome, header, memory, selected)
             for outcome, header in zip(outcomes, headers, strict=False)
         ],
         date=datetime.datetime.now().isoformat(),
@@ -53,22 +54,28 @@ def make_result(
     )
 
 
-def _experiment_result(outcome: Outcome, header: dict[str, Any], memory: bool) -> ExperimentResult:
+def _experiment_result(
+    outcome: Shots, header: dict[str, Any], memory: bool, selected: bool
+) -> ExperimentResult:
     experiment, packed = outcome.experiment, outcome.samples.packed
     data: dict[str, Any] = {}
     if experiment.records and experiment.run.plan.shots:
         data["counts"] = _hex_counts(packed)
         if memory:
             data["memory"] = _hex_memory(packed)
+    metadata = summary([outcome]) | {"partial": not outcome.complete}
+    if selected:
+        metadata["attempted_shots"] = outcome.samples.attempted
+    ending = "CANCELLED" if isinstance(outcome.error, Interrupted) else f"ERROR: {outcome.error}"
     return ExperimentResult(
         shots=len(packed),
         success=True,  # Qiskit would withhold the counts of a partial experiment otherwise.
         data=ExperimentResultData(**data),
-        status="DONE" if outcome.complete else "CANCELLED",
+        status="DONE" if outcome.complete else ending,
         header=header,
         seed_simulator=experiment.seed,
         time_taken=outcome.seconds,
-        metadata=summary([experiment]) | {"partial": not outcome.complete},
+        metadata=metadata,
     )
 
 

@@ -21,10 +21,10 @@ from qiskit.primitives import (
 )
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from noisymagic.running.options import check_shots, resolve_seed
+from noisymagic.running.options import check_seed, check_shots
 from qiskit_noisymagic.backend import NoisyMagicBackend, check_backend, start_batch
-from qiskit_noisymagic.experiment import summary
-from qiskit_noisymagic.job import NoisyMagicJob, Outcome
+from qiskit_noisymagic.experiment import Shots, summary
+from qiskit_noisymagic.job import NoisyMagicJob
 
 _RESERVED_NAMES = frozenset({"shape", "size", "ndim", "keys", "values", "items"})
 
@@ -40,10 +40,10 @@ class SamplerV2(BaseSamplerV2):
         backend: NoisyMagicBackend,
         *,
         default_shots: int | None = None,
-        seed: int | None = None,
+        seed: int | np.random.Generator | None = None,
     ) -> None:
         check_backend(backend)
-        resolve_seed(seed)
+        check_seed(seed)
         self._backend, self._seed = backend, seed
         self._shots = None if default_shots is None else check_shots(default_shots, "default_shots")
 
@@ -53,19 +53,19 @@ class SamplerV2(BaseSamplerV2):
 
     @property
     def default_shots(self) -> int:
-        return self._backend.options.shots if self._shots is None else self._shots
+        return check_shots(self._backend.options.shots) if self._shots is None else self._shots
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> NoisyMagicJob:
         """Start sampling. Bad input and costly plans raise at once."""
         shots = check_shots(self.default_shots if shots is None else shots)
-        batch, layouts = start_batch(self._backend.options, self._seed), []
+        batch, layouts, experiments = start_batch(self._backend.options, self._seed), [], []
         for pub in [SamplerPub.coerce(pub, shots) for pub in pubs]:
             circuit = pub.circuit
             layouts.append(_Layout(pub.shape, pub.shots, _columns(circuit), {**circuit.metadata}))
             for index in np.ndindex(pub.shape):
                 bound = pub.parameter_values.bind(circuit, index) if circuit.parameters else circuit
-                batch.add(bound, pub.shots)
-        job = NoisyMagicJob(self._backend, batch.experiments, functools.partial(_package, layouts))
+                experiments.append(batch.experiment(bound, pub.shots))
+        job = NoisyMagicJob(self._backend, experiments, functools.partial(_package, layouts))
         job.submit()
         return job
 
@@ -92,7 +92,7 @@ def _columns(circuit: QuantumCircuit) -> dict[str, list[int]]:
     return {register.name: [column[clbit] for clbit in register] for register in circuit.cregs}
 
 
-def _package(layouts: list[_Layout], job_id: str, outcomes: list[Outcome]) -> PrimitiveResult:
+def _package(layouts: list[_Layout], job_id: str, outcomes: list[Shots]) -> PrimitiveResult:
     results, remaining = [], iter(outcomes)
     for layout in layouts:
         own = list(islice(remaining, int(np.prod(layout.shape))))
@@ -102,7 +102,7 @@ def _package(layouts: list[_Layout], job_id: str, outcomes: list[Outcome]) -> Pr
     return PrimitiveResult(results, metadata={"version": 2})
 
 
-def _pub_result(layout: _Layout, outcomes: list[Outcome]) -> SamplerPubResult:
+def _pub_result(layout: _Layout, outcomes: list[Shots]) -> SamplerPubResult:
     shape = layout.shape
     partial = not all(outcome.complete for outcome in outcomes)
     if partial and shape:
@@ -119,7 +119,7 @@ def _pub_result(layout: _Layout, outcomes: list[Outcome]) -> SamplerPubResult:
         # A BitArray has its lowest bits in the last byte.
         data[name] = BitArray(rows.reshape(*shape, shots, size)[..., ::-1], len(columns))
     metadata = {"shots": shots, "circuit_metadata": layout.circuit_metadata, "partial": partial}
-    metadata |= summary([outcome.experiment for outcome in outcomes])
+    metadata |= summary(outcomes)
     return SamplerPubResult(DataBin(**data, shape=shape), metadata)
 
 

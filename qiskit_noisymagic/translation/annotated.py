@@ -15,7 +15,8 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.limits import MAX_OPERATIONS, check_limit
-from qiskit_noisymagic.instructions import MAGIC_NAMES
+from qiskit_noisymagic.instructions import magic_name
+from qiskit_noisymagic.translation.library import AER_GATES
 
 
 def apply_annotations(operation: AnnotatedOperation) -> QuantumCircuit:
@@ -24,7 +25,7 @@ def apply_annotations(operation: AnnotatedOperation) -> QuantumCircuit:
         # Qiskit's synthesis would open our instructions, and so lose their noise.
         if _holds_magic(operation):
             return _invert_and_repeat(operation)
-        kept = [*get_standard_gate_name_mapping(), "unitary"]
+        kept = [*get_standard_gate_name_mapping(), *AER_GATES]
         return HighLevelSynthesis(basis_gates=kept, qubits_initially_zero=False)(_alone(operation))
     except QiskitError as error:
         raise UnsupportedOperationError(f"Qiskit cannot synthesize it: {error}") from error
@@ -50,7 +51,7 @@ def _invert_and_repeat(operation: AnnotatedOperation) -> QuantumCircuit:
 
 
 def _holds_magic(operation: Operation) -> bool:
-    if operation.name in MAGIC_NAMES:
+    if magic_name(operation.name):
         return True
     if isinstance(operation, AnnotatedOperation):
         return _holds_magic(operation.base_op)

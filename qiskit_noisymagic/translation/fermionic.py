@@ -2,37 +2,55 @@
 
 from __future__ import annotations
 
-from qiskit.circuit import AnnotatedOperation, Operation, QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from collections.abc import Iterator
 
-from noisymagic.program.limits import MAX_NESTING, check_limit
-from qiskit_noisymagic.instructions import FERMION_MAGIC_STATE
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlFlowOp,
+    ControlledGate,
+    Operation,
+    QuantumCircuit,
+)
 
-_PLAIN_NAMES = {*get_standard_gate_name_mapping(), "barrier", "store", "quantum_channel"}
+from noisymagic.program.limits import MAX_OPERATIONS, check_limit
+from qiskit_noisymagic.instructions import FERMION_MAGIC_STATE, magic_name
+from qiskit_noisymagic.translation.size import unrolled_size
+
+_MODES = 4  # of a FermionMagicState
 
 
-def holds_fermion_magic(circuit: QuantumCircuit, depth: int = 0) -> bool:
-    check_limit("nested blocks and definitions", depth, MAX_NESTING)
-    names = circuit.count_ops().keys()
-    if FERMION_MAGIC_STATE in names:
-        return True
-    if names <= _PLAIN_NAMES:
-        return False
-    return any(
-        holds_fermion_magic(inner, depth + 1)
-        for instruction in circuit.data
-        if len(instruction.qubits) >= 4 and not instruction.is_standard_gate()
-        for inner in _circuits_in(instruction.operation)
-    )
+def holds_fermion_magic(circuit: QuantumCircuit) -> bool:
+    """Return whether a FermionMagicState is in the circuit, its blocks or its definitions."""
+    pending, size_checked = [circuit], False
+    while pending:
+        for operation in _wide_operations(pending.pop()):
+            if magic_name(operation.name) == FERMION_MAGIC_STATE:
+                return True
+            if inner := _circuits_in(operation):
+                if not size_checked:  # Nested definitions can be far too many to walk.
+                    size = unrolled_size(circuit)
+                    check_limit("operations after unrolling", size, MAX_OPERATIONS)
+                    size_checked = True
+                pending += inner
+    return False
+
+
+def _wide_operations(circuit: QuantumCircuit) -> Iterator[Operation]:
+    # Names will not do to skip any: a user's own subcircuit may be called "h".
+    for instruction in circuit.data:
+        if not instruction.is_standard_gate() and len(instruction.qubits) >= _MODES:
+            operation = instruction.operation
+            while isinstance(operation, AnnotatedOperation):
+                operation = operation.base_op
+            yield operation
 
 
 def _circuits_in(operation: Operation) -> tuple[QuantumCircuit, ...]:
-    if isinstance(operation, AnnotatedOperation):
-        return _circuits_in(operation.base_op)
-    if hasattr(operation, "blocks"):
+    if isinstance(operation, ControlFlowOp):
         return operation.blocks
-    # The library's own definitions hold no magic state, and may be costly to make.
-    if type(operation).__module__.startswith(("qiskit.circuit.library", "qiskit_aer")):
+    # The libraries' own definitions hold no magic state, and may be costly to make.
+    from_library = type(operation).__module__.startswith(("qiskit.circuit.library", "qiskit_aer"))
+    if from_library or isinstance(operation, ControlledGate):
         return ()
     definition = getattr(operation, "definition", None)
     return () if definition is None else (definition,)

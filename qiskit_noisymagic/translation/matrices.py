@@ -1,13 +1,17 @@
-"""The matrices of gates on one or two qubits, from which matchgates are recognised."""
+"""Gates on one or two qubits as matrices, from which matchgates are recognised."""
 
 from __future__ import annotations
 
 import numpy as np
-from qiskit.circuit import Barrier, CircuitInstruction, Instruction
+from qiskit.circuit import Barrier, CircuitInstruction, Instruction, QuantumCircuit
 from qiskit.quantum_info import Operator
 
-from qiskit_noisymagic.instructions import MAGIC_NAMES
-from qiskit_noisymagic.translation.lowering import own_matrix
+from noisymagic.errors import UnsupportedOperationError
+from noisymagic.program.builder import ProgramBuilder
+from qiskit_noisymagic.instructions import magic_name
+from qiskit_noisymagic.marks import MARKS
+from qiskit_noisymagic.translation.lowering import is_indivisible, lower, own_matrix, parts
+from qiskit_noisymagic.translation.noise_model import ErrorTable, has_open_controls
 from qiskit_noisymagic.translation.standard_gates import real_numbers
 
 
@@ -18,7 +22,7 @@ def small_matrix(instruction: CircuitInstruction) -> np.ndarray | None:
         return instruction.matrix
     operation = instruction.operation
     # Our instructions may carry noise, which a matrix would drop.
-    if operation.name in MAGIC_NAMES or not isinstance(operation, Instruction):
+    if magic_name(operation.name) or not isinstance(operation, Instruction):
         return None
     if (matrix := own_matrix(operation)) is not None:
         return matrix
@@ -28,9 +32,44 @@ def small_matrix(instruction: CircuitInstruction) -> np.ndarray | None:
     for part in definition.data:
         if not part.qubits and part.is_standard_gate():
             continue
-        if isinstance(part.operation, Barrier):
+        if isinstance(part.operation, Barrier) and part.label not in MARKS:
             continue
         if (matrix := small_matrix(part)) is None:
             return None
         product = product.compose(matrix, [definition.find_bit(q).index for q in part.qubits])
     return product.data
+
+
+def add_matchgate(
+    builder: ProgramBuilder, instruction: CircuitInstruction, qubits: list[int], errors: ErrorTable
+) -> bool:
+    """Add the instruction as one matrix. Return False if its parts must be added instead."""
+    standard = instruction.is_standard_gate()
+    if standard and not qubits:
+        return True
+    if not 1 <= len(qubits) <= 2:
+        return False
+    is_composite = not standard and instruction.name != "unitary"
+    if is_composite and errors.names and _parts_draw_errors(instruction, errors):
+        return False
+    if (matrix := small_matrix(instruction)) is None:
+        return False
+    try:
+        builder.matchgate(matrix, qubits[::-1])
+    except UnsupportedOperationError:
+        if is_composite and instruction.operation.definition is not None:
+            return False
+        raise
+    return True
+
+
+def _parts_draw_errors(instruction: CircuitInstruction, errors: ErrorTable) -> bool:
+    """Return whether the noise model acts inside the instruction, when read as qubits."""
+    if instruction.is_standard_gate() or is_indivisible(instruction.operation):
+        return False
+    if getattr(instruction.operation, "definition", None) is None:
+        return False
+    body = parts(instruction) if has_open_controls(instruction) else lower(instruction).body
+    return isinstance(body, QuantumCircuit) and any(
+        errors.key(part) or _parts_draw_errors(part, errors) for part in body.data
+    )

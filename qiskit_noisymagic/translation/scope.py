@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,10 +22,17 @@ class Scope:
     continue_to: Label | None = None
 
     def enter(
-        self, block: QuantumCircuit, instruction: CircuitInstruction, **changes: Any
+        self,
+        block: QuantumCircuit,
+        instruction: CircuitInstruction,
+        scratch: Sequence[int] = (),
+        **changes: Any,
     ) -> Scope:
-        """Return the scope of `block`, whose wires stand for the instruction's by position."""
-        qubits = [self.qubits[qubit] for qubit in instruction.qubits]
+        """Return the scope of `block`, whose wires stand for the instruction's by position.
+
+        Any further qubits that it has stand for `scratch`.
+        """
+        qubits = [*(self.qubits[qubit] for qubit in instruction.qubits), *scratch]
         bits = [self.bits[clbit] for clbit in instruction.clbits]
         wires: dict[str, Any] = {
             "qubits": dict(zip(block.qubits, qubits, strict=True)),

@@ -11,9 +11,10 @@ from qiskit.circuit import (
     Operation,
     QuantumCircuit,
 )
-from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
+from qiskit.circuit.library import PauliEvolutionGate
 
 from noisymagic.program.limits import MAX_NESTING, check_limit
+from qiskit_noisymagic.translation.library import is_synthesized
 from qiskit_noisymagic.translation.standard_gates import standard_rotations
 
 
@@ -43,7 +44,7 @@ class _Sizes:
     def _of_composite(self, operation: Operation, depth: int) -> int:
         if isinstance(operation, AnnotatedOperation):
             return self._of_composite(operation.base_op, depth)
-        if isinstance(operation, UnitaryGate | PauliEvolutionGate):
+        if isinstance(operation, PauliEvolutionGate) or is_synthesized(operation):
             return 1  # They may never need their definition, which is costly to make.
         if operation.name == "quantum_channel" or getattr(operation, "definition", None) is None:
             return 1

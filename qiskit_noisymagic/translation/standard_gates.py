@@ -5,14 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from itertools import combinations
 from typing import Any
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.cliffords import CLIFFORDS
+from noisymagic.program.controlled import controlled_rotation, joint_phase, placed
 from noisymagic.program.ops import eighth_turns
 
-#: exp(-i angle P / 2) as (letters, places, angle). Letter i acts on the gate's qubit places[i].
+#: A `PlacedRotation`, or a plain tuple like it, which is quicker to make.
 Rotation = tuple[str, Sequence[int], float]
 
 
@@ -39,32 +39,9 @@ def real_numbers(params: Sequence[Any]) -> list[float]:
     return numbers
 
 
-def without_identities(letters: str, places: Sequence[int], angle: float) -> Rotation:
-    kept = [place for place, letter in zip(places, letters, strict=True) if letter != "I"]
-    return letters.replace("I", ""), kept, angle
-
-
 def _about(letters: str) -> Callable[[float], list[Rotation]]:
     places = tuple(range(len(letters)))
     return lambda angle: [(letters, places, angle)]
-
-
-def _controlled(letter: str) -> Callable[[float], list[Rotation]]:
-    return lambda angle: [(letter, (1,), angle / 2), ("Z" + letter, (0, 1), -angle / 2)]
-
-
-def _joint_phase(letters: str, phase: float) -> list[Rotation]:
-    """Multiply by exp(i phase) where every letter has the eigenvalue -1."""
-    width = len(letters)
-    return [
-        (
-            "".join(letters[place] for place in places),
-            places,
-            -((-1) ** size) * phase * 2 / 2**width,
-        )
-        for size in range(1, width + 1)
-        for places in combinations(range(width), size)
-    ]
 
 
 def _euler(theta: float, phi: float, lam: float) -> list[Rotation]:
@@ -84,12 +61,15 @@ def _exchange(xx: float, yy: float, place: int, beta: float) -> list[Rotation]:
     return [("Z", (place,), beta), *middle, ("Z", (place,), -beta)]
 
 
-_RULES: dict[str, Callable[..., list[Rotation]]] = {
+_RULES: dict[str, Callable[..., Sequence[Rotation]]] = {
     "global_phase": lambda phase: [],
     **{name: _about("Z") for name in ("p", "u1")},
     **{name: _about(name[1:].upper()) for name in ("rx", "ry", "rz", "rxx", "ryy", "rzz", "rzx")},
-    **{name: _controlled(name[2].upper()) for name in ("crx", "cry", "crz")},
-    **{name: functools.partial(_joint_phase, "ZZ") for name in ("cp", "cu1")},
+    **{
+        name: functools.partial(controlled_rotation, [1], name[2].upper())
+        for name in ("crx", "cry", "crz")
+    },
+    **{name: functools.partial(joint_phase, "ZZ") for name in ("cp", "cu1")},
     "u": _euler,
     "u3": _euler,
     "u2": functools.partial(_euler, math.pi / 2),
@@ -98,20 +78,21 @@ _RULES: dict[str, Callable[..., list[Rotation]]] = {
     "xx_minus_yy": lambda theta, beta: _exchange(theta / 2, -theta / 2, 1, -beta),
 }
 
-_FIXED: dict[str, list[Rotation]] = {
+_FIXED: dict[str, Sequence[Rotation]] = {
     **{
         name: [
-            without_identities(letters, range(len(letters)), quarters * math.pi / 2)
+            placed(letters, range(len(letters)), quarters * math.pi / 2)
             for letters, quarters in turns
         ]
         for name, turns in CLIFFORDS.items()
     },
-    "t": _joint_phase("Z", math.pi / 4),
-    "tdg": _joint_phase("Z", -math.pi / 4),
-    "cs": _joint_phase("ZZ", math.pi / 2),
-    "csdg": _joint_phase("ZZ", -math.pi / 2),
-    "csx": _joint_phase("ZX", math.pi / 2),
-    "ccx": _joint_phase("ZZX", math.pi),
-    "ccz": _joint_phase("ZZZ", math.pi),
-    "c3sx": _joint_phase("ZZZX", math.pi / 2),
+    "t": joint_phase("Z", math.pi / 4),
+    "tdg": joint_phase("Z", -math.pi / 4),
+    "cs": joint_phase("ZZ", math.pi / 2),
+    "csdg": joint_phase("ZZ", -math.pi / 2),
+    "csx": joint_phase("ZX", math.pi / 2),
+    "ccx": joint_phase("ZZX", math.pi),
+    "ccz": joint_phase("ZZZ", math.pi),
+    "mcx": joint_phase("ZZZX", math.pi),  # Only with three controls is it a standard gate.
+    "c3sx": joint_phase("ZZZX", math.pi / 2),
 }

@@ -47,7 +47,7 @@ def alone(operation):
 
 
 def lowered_operator(gate):
-    lowered = lower(CircuitInstruction(gate, QuantumCircuit(gate.num_qubits).qubits))
+    lowered = lower(CircuitInstruction(gate, QuantumCircuit(gate.num_qubits).qubits)).body
     if isinstance(lowered, QuantumCircuit):
         return Operator(lowered)
     product = Operator(np.eye(2**gate.num_qubits))

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Measure
+from qiskit.circuit import Delay, Instruction, Measure
 from qiskit.circuit.library import CXGate, TGate, XXPlusYYGate
-from qiskit.quantum_info import Kraus
+from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, random_quantum_channel
 from qiskit_aer import noise
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 
@@ -143,30 +143,74 @@ def test_an_appended_kraus_channel_survives_transpiling(backend):
 @pytest.mark.parametrize(
     "error",
     [
-        noise.amplitude_damping_error(1e-6),
-        noise.thermal_relaxation_error(50, 70, 1),
-        noise.coherent_unitary_error(np.diag([1, np.exp(0.01j)])),
+        noise.amplitude_damping_error(0.3),
+        noise.thermal_relaxation_error(50, 70, 20, 0.2),
+        noise.reset_error(0.2),
+        noise.coherent_unitary_error(np.diag([1, np.exp(0.6j)])),
     ],
 )
-def test_other_channels_are_refused_by_name(backend, error):
+def test_channels_beyond_paulis(error):
     model = NoiseModel()
-    model.add_all_qubit_quantum_error(error, "h")
-    circuit = QuantumCircuit(1)
+    model.add_all_qubit_quantum_error(error, "u")
+    circuit = between_rotations(error.to_instruction())
+    expected = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        expected.append(instruction)
+        if instruction.name == "u":
+            expected.append(Kraus(error), instruction.qubits)
+    probabilities = DensityMatrix(expected).probabilities_dict()
+    assert_samples(measured(circuit), probabilities, noise_model=model)
+
+
+def test_a_superoperator_instruction():
+    channel = SuperOp(random_quantum_channel(4, seed=1))
+    circuit = between_rotations(Instruction("superop", 2, 0, [channel.data]))
+    expected = DensityMatrix(between_rotations(channel.to_instruction())).probabilities_dict()
+    assert_samples(measured(circuit), expected)
+
+
+@pytest.mark.parametrize(
+    ("instruction", "cause"),
+    [
+        (Instruction("kraus", 1, 0, [np.eye(2) / 2]), "not trace preserving"),
+        (Instruction("kraus", 1, 0, [np.eye(4)]), "shape"),
+        (Instruction("superop", 1, 0, [np.eye(4)[[0, 2, 1, 3]]]), "not completely positive"),
+    ],
+)
+def test_what_is_no_channel_is_refused_at_its_place(backend, instruction, cause):
+    circuit = QuantumCircuit(3)
     circuit.h(0)
-    with pytest.raises(UnsupportedOperationError, match=r"error on 'h'.* not a Pauli channel"):
-        backend.run(measured(circuit), noise_model=model)
-    circuit.append(error, [0])
-    with pytest.raises(UnsupportedOperationError, match=r"'quantum_channel'.* not a Pauli channel"):
+    circuit.append(instruction, [2])
+    with pytest.raises(UnsupportedOperationError, match=rf"\[2\] at instruction 1 .*{cause}"):
         backend.run(measured(circuit))
 
 
-def test_what_a_model_could_lose_in_silence_is_refused(backend):
-    circuit = measured(QuantumCircuit(2))
-    joint = NoiseModel()
-    joint.add_readout_error(np.eye(4)[::-1], [0, 1])
-    with pytest.raises(UnsupportedOperationError, match="joint readout error"):
-        backend.run(circuit, noise_model=joint)
-    relaxing = NoiseModel()
-    relaxing._custom_noise_passes.append(noise.RelaxationNoisePass([1, 1], [1, 1], 1))
-    with pytest.raises(UnsupportedOperationError, match="RelaxationNoisePass"):
-        backend.run(circuit, noise_model=relaxing)
+def test_a_joint_readout_error_needs_a_joint_measurement_as_in_aer():
+    model = NoiseModel()
+    model.add_readout_error(np.eye(4)[[1, 2, 3, 0]], [2, 0])
+    circuit = QuantumCircuit(3, 3)
+    circuit.x(2)
+    separate = circuit.copy()
+    circuit.append(Instruction("measure", 2, 2, []), [2, 0], [0, 2])
+    assert {only_outcome(circuit, noise_model=model): 5} == aer_counts(circuit, model, shots=5)
+    assert only_outcome(circuit, noise_model=model) == "100"
+    separate.measure([2, 0], [0, 2])
+    assert aer_counts(separate, model, shots=5) == {"001": 5}
+    with pytest.warns(UserWarning, match="joint readout error"):
+        assert only_outcome(separate, noise_model=model) == "001"
+
+
+@pytest.mark.parametrize("kinds", [Delay, [Delay, CXGate]])
+def test_a_delay_relaxes(kinds):
+    model = NoiseModel()
+    relaxing = noise.RelaxationNoisePass([1, 2], [1.5, 1], 0.01, kinds, [0.1, 0])
+    model._custom_noise_passes.append(relaxing)
+    circuit = QuantumCircuit(2)
+    circuit.x([0, 1])
+    circuit.delay(50, 0)
+    circuit.delay(1, 1, "s")
+    circuit.delay(0.5, 1, "s")
+    first, second = 0.1 + 0.9 * np.exp(-0.5), np.exp(-0.75)
+    chances = np.outer([1 - second, second], [1 - first, first]).ravel()
+    expected = dict(zip(["00", "01", "10", "11"], chances, strict=True))
+    assert_samples(measured(circuit), expected, noise_model=model)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from noisymagic.kernels.jit import Array
+from noisymagic.program.controlled import PlacedRotation
 
 INTERACTIONS = ("XX", "YY", "ZZ")
 
@@ -15,12 +17,57 @@ _BELL = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]])
 _EIGENVALUES = np.array([[1, -1, 1, -1], [-1, 1, 1, -1], [1, 1, -1, -1]])
 _PAIRS = np.triu_indices(4, 1)
 _DIRECTIONS = np.arange(7) * np.pi / 7  # one more than there are pairs
+_ROUNDING = 1e-12
+_CLEARLY_NOT_ZERO = 1e-4
 
 
 class KakForms(NamedTuple):
     before: Array  # [gate, qubit, 2, 2], of determinant 1; qubit 0 is the high bit of the index
     angles: Array  # [gate, interaction]
     after: Array
+
+
+def is_general(matrix: Array) -> bool:
+    """Return whether this is a two-qubit unitary that surely has no shorter form than KAK's.
+
+    Diagonal gates and Pauli rotations have zero entries, other Cliffords have entries of one size,
+    and in a product of one-qubit gates the blocks are parallel.
+    """
+    if matrix.shape != (4, 4):
+        return False
+    entries = matrix.ravel().tolist()
+    sizes = list(map(abs, entries))
+    return (
+        min(sizes) > _CLEARLY_NOT_ZERO
+        and max(sizes) - min(sizes) > _CLEARLY_NOT_ZERO
+        and abs(entries[0] * entries[3] - entries[1] * entries[2]) > _CLEARLY_NOT_ZERO
+        and bool(np.abs(matrix @ matrix.conj().T - np.eye(4)).max() <= _ROUNDING)
+    )
+
+
+def run_rotations(unitaries: Array, pairs: Sequence[Sequence[int]]) -> list[PlacedRotation]:
+    """Return the ideal rotations of consecutive gates, [gate, 4, 4], placed on their qubits.
+
+    The first qubit of a pair is the high bit of the index. The local gates that meet between two
+    gates are merged, so each takes 9 rotations and not 15.
+    """
+    before, angles, after = kak_forms(unitaries)
+    before, after = before.reshape(-1, 2, 2), after.reshape(-1, 2, 2)
+    qubits = [qubit for pair in pairs for qubit in pair]
+    earlier = []
+    last: dict[int, int] = {}
+    for position, qubit in enumerate(qubits):
+        earlier.append(last.get(qubit, -1))
+        last[qubit] = position
+    merged = before @ np.concatenate([after, [np.eye(2)]])[earlier]
+    eulers = euler_angles(np.concatenate([merged, after[list(last.values())]])).tolist()
+    rotations: list[PlacedRotation] = []
+    for position, (qubit, euler) in enumerate(zip([*qubits, *last], eulers, strict=True)):
+        rotations += map(PlacedRotation, "ZYZ", [(qubit,)] * 3, euler)
+        if position % 2 and position < len(qubits):
+            places = [tuple(pairs[position // 2])] * 3
+            rotations += map(PlacedRotation, INTERACTIONS, places, angles[position // 2].tolist())
+    return rotations
 
 
 def kak_forms(unitaries: Array) -> KakForms:

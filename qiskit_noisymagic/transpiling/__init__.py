@@ -1,0 +1,1 @@
+"""Transpiling for the backend, without adding or losing an injection."""
