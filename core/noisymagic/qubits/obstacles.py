@@ -39,8 +39,8 @@ def channel_obstacle(lowered: Lowered) -> Obstacle | None:
 def rare_shot_obstacle(chance: float, width: int, usual_width: int) -> Obstacle:
     return Obstacle(
         cause=(
-            f"Most shots need a dense register of {usual_width} qubits at most, but rare faults or "
-            f"branches make about one in {1 / chance:,.0f} need {width} or more."
+            f"Rare faults or branches give about one shot in {1 / chance:,.0f} a dense register of "
+            f"{width} qubits or more, where the usual shot needs {usual_width}."
         ),
         way_out="fewer non-Clifford gates that such a fault or branch can reach",
     )

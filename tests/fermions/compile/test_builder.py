@@ -9,9 +9,13 @@ from noisymagic import Dephasing, Depolarizing, UnsupportedOperationError
 from noisymagic.fermions.compile.builder import MatchgateBuilder
 from noisymagic.program.builder import Label
 from tests.fermions.circuits import draw_bits, random_matchgate, routes_of, tally
+from tests.kraus import RESET, X, Z, damping, depolarizing, mix, relaxation, tensor, then
+from tests.qubits.oracle import distribution
 from tests.statistics import assert_fits
 
 MATCHGATE = random_matchgate(np.random.default_rng(0), passive=False)
+HADAMARD = (X + Z) / math.sqrt(2)
+ISWAP = np.array([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]])
 
 
 def prepare_conditionally(builder):
@@ -54,6 +58,9 @@ def prepare_after(operation):
         (prepare_after(lambda b: b.clifford("x", 2)), "fresh.*position 2"),
         (prepare_after(lambda b: b.fermion_magic_state(range(3, 7))), "fresh.*position 3"),
         (prepare_after(lambda b: b.pauli_channel({"X": 0.1}, (1,))), "fresh.*position 1"),
+        (lambda b: b.channel(damping(0.1), [0], "The loss"), "^The loss cannot.*T2 <= T1"),
+        (lambda b: b.channel([HADAMARD], [0], "The error"), "^The error cannot.*not a matchgate"),
+        (lambda b: b.channel(mix([0.5, 0.5], [[X], [HADAMARD]]), [0], "It"), "not a matchgate"),
         (prepare_conditionally, "conditional block"),
         (prepare_in_a_loop, "loop"),
     ],
@@ -94,3 +101,28 @@ def test_a_matrix_typed_with_six_digits_is_taken_as_the_nearest_unitary():
     splitter = [[1, 0, 0, 0], [0, root, -root, 0], [0, root, root, 0], [0, 0, 0, 1]]
     builder.matchgate(np.array(splitter), (0, 1))
     assert_fits(sample(builder), {0b01: 0.5, 0b10: 0.5})
+
+
+@pytest.mark.parametrize(
+    ("kraus", "keyed"),
+    [
+        (then(depolarizing(0.2, 2), tensor(relaxation(0.5, 0.7, 0.2), relaxation(0.3, 1))), False),
+        (mix([0.5, 0.2, 0.3], [[np.eye(4)], [ISWAP], tensor(RESET, RESET)]), False),
+        (mix([0.4, 0.6], [[np.eye(4)], tensor([np.diag([1, np.exp(2j)])], [np.eye(2)])]), False),
+        ([MATCHGATE], False),
+        (mix([0.5, 0.5], [[ISWAP], tensor(RESET, [X])]), True),
+    ],
+)
+def test_channels_that_are_mixtures_of_gaussian_operations(kraus, keyed):
+    builder, rng = MatchgateBuilder(3, Dephasing(0)), np.random.default_rng(1)
+    bits, operations = builder.new_bits(5, output=True), []
+    for step, modes in enumerate([[0, 1], [1, 2], [0, 1], [2, 1], [0, 1], [1, 2]]):
+        operators = kraus if step == 3 else [random_matchgate(rng, passive=False)]
+        record = [3, 4] if keyed and step == 3 else []
+        builder.channel(operators, modes, "It", [bits[bit] for bit in record])
+        operations.append(("channel", operators, modes, record))
+    for mode in range(3):
+        builder.measure("Z", [mode], bits[mode])
+        operations.append(("measure", "Z", [mode], mode, False))
+    samples = draw_bits(routes_of(builder.finish())["Pfaffians"], 6000)
+    assert_fits(tally(samples), distribution(3, operations, 0))

@@ -208,12 +208,14 @@ class MatchgateBuilder(ProgramBuilder):
                     self._turns(turns, qubits)
 
     def _turns(self, turns: Turns, qubits: Sequence[int]) -> None:
-        """Apply Paulis one by one, and any other Clifford gate whole."""
-        if all(quarters == 2 for _, quarters in turns):
-            for letters, _ in turns:
-                self.rotate(letters, qubits, math.pi)
-        else:
-            self.matchgate(_turns_matrix(turns), qubits)
+        """Apply a Clifford gate whole, on the qubits that it touches, and then any Paulis."""
+        end = max((at + 1 for at, (_, quarters) in enumerate(turns) if quarters != 2), default=0)
+        if end:
+            places = [at for at in range(len(qubits)) if any(t[0][at] != "I" for t in turns[:end])]
+            gate = tuple(("".join(letters[at] for at in places), k) for letters, k in turns[:end])
+            self.matchgate(_turns_matrix(gate), [qubits[at] for at in places])
+        for letters, _ in turns[end:]:
+            self.rotate(letters, qubits, math.pi)
 
     def _is_empty(self, qubit: int) -> bool:
         """Return whether the qubit is sure to be |0>: unused, and no later gate can jump here."""

@@ -25,7 +25,7 @@ from noisymagic.program.unitaries import as_rotations
 class _Operator(NamedTuple):
     """sqrt(chance) times a Clifford gate, after the projector of one outcome."""
 
-    index: int
+    number: int
     chance: float
     turns: Turns
 
@@ -56,7 +56,7 @@ def stabilizer_branches(
         if max(totals) - min(totals) <= SAME_CHANNEL * max(totals):
             letters = tuple(names[pauli] for pauli in measured)
             branches += [StabilizerBranch(p, letters, turns) for p, turns in _pair_up(lists)]
-            others -= {found.index for each in lists for found in each}
+            others -= {found.number for each in lists for found in each}
     return branches, sorted(others)
 
 

@@ -50,10 +50,13 @@ _STRIKE_SECONDS = 40e-9
 # What rehearsals may take: at first; once faults are seen to widen a shot; and in search of a
 # costly branch. They are counted by the cost model, never by a clock.
 _FIRST_LOOK_SECONDS, _FAULT_SEARCH_SECONDS, _BRANCH_SEARCH_SECONDS = 0.002, 0.02, 0.2
+_LOOP_SEARCH_SECONDS = 0.05
 _FIRST_REHEARSALS = 24
 _MAX_REHEARSALS = 200_000
 _REHEARSED_WIDTH = 8  # up to which outcomes have their true chances
-_LAPS = 50  # how far a rehearsal follows a loop, in lengths of the program
+# A rehearsal follows a loop for this many lengths of the program. If most are cut short by that,
+# they start again this many times longer.
+_LAPS, _LONGER = 50, 8
 _FORCED_BRANCHES, _FORCED_REHEARSALS = 8, 3
 _SWARM = 24  # faults in a rehearsal that only looks for whether they can widen a shot at all
 _COSTLIER = 4  # times the usual shot, from which on a rare one is looked for
@@ -63,10 +66,16 @@ _RISK = 0.02
 
 class ShotCost(NamedTuple):
     seconds: float  # on average; infinite if some shot is likely to be too wide for any memory
-    width: int  # the largest that a run is likely to meet
     usual_seconds: float  # the median
-    usual_width: int
-    wide_chance: float  # that a shot has the largest width, or more
+    reach: Array  # the chance of each width or more, up to the largest that a run is likely to meet
+
+    @property
+    def width(self) -> int:
+        return len(self.reach) - 1
+
+    @property
+    def usual_width(self) -> int:
+        return int((self.reach[1:] > 0.5).sum())
 
 
 class _Proposal(NamedTuple):
@@ -79,9 +88,14 @@ _NATURAL = _Proposal()
 
 def price_shot(lowered: Lowered, compiled: Compiled, shots: int, thin: bool) -> ShotCost:
     """`compiled` holds the code of `lowered`, without checks."""
-    stage = _Stage(lowered, compiled)
+    stage = _Stage(lowered, compiled, _LAPS)
     first = int(np.clip(_FIRST_LOOK_SECONDS / stage.rehearsal_seconds, 2, _FIRST_REHEARSALS))
-    widths = stage.rehearse(_NATURAL, first)[:, PEAK_WIDTH]
+    history = stage.rehearse(_NATURAL, first)
+    while stage.is_cut(history).mean() > 0.5 and stage.count_within(_LOOP_SEARCH_SECONDS) > _LONGER:
+        first = min(first, max(2, stage.count_within(_LOOP_SEARCH_SECONDS) // _LONGER))
+        stage = _Stage(lowered, compiled, _LONGER * stage.laps)
+        history = stage.rehearse(_NATURAL, first)
+    widths = history[:, PEAK_WIDTH]
     if widths.max() <= MAX_WIDTH:
         _look_for_rare_draws(stage, shots, thin, first, np.sort(widths)[4 * first // 5])
         _look_for_rare_branches(stage, shots)
@@ -123,7 +137,7 @@ def _look_for_rare_branches(stage: _Stage, shots: int) -> None:
         ):
             stage.suspects[jump, target] = history
     left = min(stage.count_within(_BRANCH_SEARCH_SECONDS), round(shots / _RISK))
-    # Twice the rehearsals that it took to meet a branch once give its chance within a small factor.
+    # Once a branch is met, one more round gives its chance within a small factor.
     while left > 0 and stage.suspects:
         met = not any(stage.is_untaken(*branch) for branch in stage.suspects)
         count = min(left, 3 * stage.rehearsed)
@@ -134,7 +148,8 @@ def _look_for_rare_branches(stage: _Stage, shots: int) -> None:
 class _Stage:
     """The rehearsals of one program, and what they add up to."""
 
-    def __init__(self, lowered: Lowered, compiled: Compiled) -> None:
+    def __init__(self, lowered: Lowered, compiled: Compiled, laps: int) -> None:
+        self.laps = laps
         self._compiled, self._branches = compiled, new_branches(lowered.program)
         self._space = new_workspace(lowered, _REHEARSED_WIDTH, rehearsing=True)
         self._exits = np.zeros(len(compiled.code), np.uint8)
@@ -172,6 +187,9 @@ class _Stage:
 
     def force(self, jump: int, target: int) -> Array:
         return self._play(_NATURAL, _FORCED_REHEARSALS, self._exits.copy(), jump, target)
+
+    def is_cut(self, history: Array) -> Array:
+        return history[:, ROWS] > self.laps * len(self._compiled.code)
 
     def is_untaken(self, jump: int, target: int) -> bool:
         return not self._exits[jump] & (WENT_ON if target == jump + 1 else JUMPED)
@@ -214,13 +232,11 @@ class _Stage:
         seconds, widths = self.seconds(history), history[:, PEAK_WIDTH]
         slowest, widest = (_quantile(each, weights, _RISK / shots) for each in (seconds, widths))
         likely = (seconds <= slowest) & (weights > 0)
-        return ShotCost(
-            float(seconds[likely] @ weights[likely]),
-            int(widest),
-            _quantile(seconds, weights, 0.5),
-            int(_quantile(widths, weights, 0.5)),
-            float(weights[widths >= widest].sum()),
-        )
+        reach = np.bincount(widths.astype(int), weights)[::-1].cumsum()[::-1]
+        # A loop that was cut short is taken to have as far to go as one that starts.
+        ended = max(1 - weights @ self.is_cut(history), 0.5 / self.rehearsed)
+        mean = float(seconds[likely] @ weights[likely] / ended)
+        return ShotCost(mean, _quantile(seconds, weights, 0.5), reach[: int(widest) + 1].clip(0, 1))
 
     def _weights(self, history: Array) -> Array:
         """Return each rehearsal's true chance over its chance under all proposals together."""
@@ -241,7 +257,7 @@ class _Stage:
         compiled, rates = self._compiled, self._rates[:, None]
         tilted = compiled.ensembles.cumulative - rates + proposal.tilt * rates
         compiled = compiled._replace(ensembles=Ensembles(tilted / tilted[:, -1:], len(tilted)))
-        history, rows = np.zeros((count, WORK_PLACES)), _LAPS * len(compiled.code)
+        history, rows = np.zeros((count, WORK_PLACES)), self.laps * len(compiled.code)
         rehearsal = Rehearsal(history, exits, proposal.boost, jump, target, rows)
         unused = np.zeros((count, 0), np.uint8), np.zeros(0, np.int64), new_flag()
         run_shots(compiled, self._space, self._branches, rehearsal, 0, self._shots_used, *unused)
@@ -252,5 +268,5 @@ class _Stage:
 def _quantile(values: Array, weights: Array, above: float) -> float:
     """Return the least value that is exceeded with a weight of at most `above`."""
     order = np.argsort(values)[::-1]
-    place = np.searchsorted(np.cumsum(weights[order]), above, side="right")
+    place = int(np.searchsorted(np.cumsum(weights[order]), above, side="right"))
     return float(values[order[min(place, len(order) - 1)]])

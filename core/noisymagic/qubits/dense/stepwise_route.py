@@ -66,12 +66,13 @@ class StepwiseRoute(Route):
         self._width = shot.width
         if shot.usual_width > MAX_WIDTH:  # Too wide to rehearse: state the most that it can be.
             self._width = max(shot.width, min(round(rates.sum()), lowered.num_qubits))
-        # A chunk first touches its amplitudes once, which costs more than a few passes over them.
-        allocation = costs.first_touch_seconds(self._bytes(shot.usual_width))
         chunk = max(costs.chunk_for(shot.seconds, request.shots), min(8, request.shots // 64))
+        # A chunk first touches the amplitudes of its widest shot, at the cost of a few passes.
+        touches = [costs.first_touch_seconds(self._bytes(width)) for width in range(shot.width + 1)]
+        allocation = float(np.diff(touches, prepend=0) @ (1 - (1 - shot.reach) ** chunk))
         obstacle = channel_obstacle(lowered)
         if obstacle is None and shot.seconds > _RARE_SHOTS_DOMINATE * shot.usual_seconds:
-            obstacle = rare_shot_obstacle(shot.wide_chance, shot.width, shot.usual_width)
+            obstacle = rare_shot_obstacle(shot.reach[-1], shot.width, shot.usual_width)
         self.estimate = Estimate(
             engine="exact",
             route="thinned" if thin else "flipped",
