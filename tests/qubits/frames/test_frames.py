@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from noisymagic.kernels.bits import unpack_rows
 from noisymagic.qubits.frames.batches import BATCH, gather_rows
+from noisymagic.qubits.frames.reference import compile_frames
 from noisymagic.qubits.frames.routes import frame_route
 from tests.qubits.oracle import build, distribution, draw, random_operations, request
 from tests.qubits.test_routes import BITS, SIGNS_ONLY
@@ -25,14 +26,14 @@ def test_random_programs_follow_their_density_matrix(seed):
     if seed % 5 == 0:  # A misread value that is then overwritten is no output.
         operations.append(("measure", "X", [0], 0, False))
     places = rng.permutation(140)[:n].tolist() if rng.random() < 0.2 else None
-    route, _ = frame_route(build(n, BITS, operations, p, places), request(SHOTS))
+    route = frame_route(compile_frames(build(n, BITS, operations, p, places), 1e9), request(SHOTS))
     assert_fits(draw(route, SHOTS, seed), distribution(n, operations, p))
 
 
 def test_a_bit_that_is_read_after_an_uneven_readout_error_has_no_frames():
     operations = [("measure", "X", [0], 0, False), ("misread", [0], [[0.9, 0.1], [0.3, 0.7]])]
-    assert frame_route(build(1, 2, operations, 0), request(1))
-    assert frame_route(build(1, 2, [*operations, ("xor", 1, 0, 1)], 0), request(1)) is None
+    assert compile_frames(build(1, 2, operations, 0), 1e9)
+    assert compile_frames(build(1, 2, [*operations, ("xor", 1, 0, 1)], 0), 1e9) is None
 
 
 @pytest.mark.parametrize("lanes", [1, 65, BATCH])

@@ -13,7 +13,7 @@ import numpy as np
 
 from noisymagic.kernels.bits import highest_bit, popcount
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.kernels.lanes import Lanes, exchange, load, splat, store, total
+from noisymagic.kernels.lanes import Lanes, exchange, keep, load, splat, store, total
 from noisymagic.qubits.dense.register import GROW, KIND, PHASE, WIDTH_BEFORE, X_MASK, Z_MASK
 
 BLOCK = 16  # floats
@@ -36,6 +36,7 @@ def blocks_in(width: int) -> int:
 
 @inlined
 def start_state(state: Array) -> None:
+    """Overwrite the first block with the register of no qubits."""
     store(state, 0, splat(0.0))
     store(state, 8, splat(0.0))
     state[0] = 1.0
@@ -43,6 +44,7 @@ def start_state(state: Array) -> None:
 
 @inlined
 def copy_state(target: Array, source: Array, width: int) -> None:
+    """Overwrite the first `state_size(width)` floats of `target`."""
     for index in range(0, BLOCK * blocks_in(width), 8):
         store(target, index, load(source, index))
 
@@ -79,17 +81,22 @@ def _insert_zero(index: int, position: int) -> int:
 
 @inlined
 def evolve(state: Array, step: Array, angle: float) -> None:
-    """Take a GROW or SPIN step of the tape."""
+    """Take a GROW or SPIN step of the tape, in place."""
+    evolve_by(state, step, math.cos(angle / 2), math.sin(angle / 2))
+
+
+@inlined
+def evolve_by(state: Array, step: Array, cos: float, sin: float) -> None:
+    """Like `evolve`, given the cosine and sine of half the angle."""
     if step[KIND] == GROW:
-        _grow(state, step[WIDTH_BEFORE], angle)
+        _grow(state, step[WIDTH_BEFORE], cos, sin)
     else:
-        spin(state, step, angle, 0, 1)
+        _spin(state, step, cos, sin, 0, _pairs_in(step))
 
 
 @kernel
-def _grow(state: Array, width: int, angle: float) -> None:
-    """Add a highest qubit in the state R_X(angle)|0> = cos|0> - i sin|1>."""
-    cos, sin = math.cos(angle / 2), math.sin(angle / 2)
+def _grow(state: Array, width: int, cos: float, sin: float) -> None:
+    """Add a highest qubit in the state cos|0> - i sin|1>. `state` has room for it."""
     if width < 3:
         for low in range(1 << width):
             high = low + (1 << width)
@@ -107,26 +114,62 @@ def _grow(state: Array, width: int, angle: float) -> None:
 
 @kernel
 def spin(state: Array, step: Array, angle: float, part: int, parts: int) -> None:
-    """Apply cos - i sin P to one of `parts` equal shares of the amplitudes."""
+    """Apply R_P(angle) to one of `parts` equal shares of the amplitudes, in place."""
+    pairs, cos, sin = _pairs_in(step), math.cos(angle / 2), math.sin(angle / 2)
+    _spin(state, step, cos, sin, pairs * part // parts, pairs * (part + 1) // parts)
+
+
+@inlined
+def _pairs_in(step: Array) -> int:
+    """P exchanges blocks in pairs. With no X beyond a block, each block is its own partner."""
+    return blocks_in(step[WIDTH_BEFORE]) >> (1 if step[X_MASK] >> 3 else 0)
+
+
+@kernel
+def _spin(state: Array, step: Array, cos: float, sin: float, start: int, end: int) -> None:
+    """Apply cos - i sin P to the pairs of blocks from `start` to `end` - 1."""
     x, z = step[X_MASK], step[Z_MASK]
-    cos, sin = math.cos(angle / 2), math.sin(angle / 2)
     real, imag = _pauli_factor(step, 3)
-    real, imag = real * sin, imag * sin
+    weights = load(_SIGNS, 8 * (z & 7)) * ((real + imag) * sin)
+    other_weights = weights * (1.0 - 2 * (popcount((x & z) >> 3) & 1))
     pivot = highest_bit(x >> 3) if x >> 3 else 62
-    pairs = blocks_in(step[WIDTH_BEFORE]) >> (1 if x >> 3 else 0)
-    for pair in range(pairs * part // parts, pairs * (part + 1) // parts):
-        first = _insert_zero(pair, pivot)
-        second = first ^ (x >> 3)
-        first_re, first_im = _pauli_block(state, x, z, first, real, imag)
-        second_re, second_im = _pauli_block(state, x, z, second, real, imag)
-        first_re += load(state, BLOCK * first) * cos
-        first_im += load(state, BLOCK * first + 8) * cos
-        second_re += load(state, BLOCK * second) * cos
-        second_im += load(state, BLOCK * second + 8) * cos
-        store(state, BLOCK * first, first_re)
-        store(state, BLOCK * first + 8, first_im)
-        store(state, BLOCK * second, second_re)
-        store(state, BLOCK * second + 8, second_im)
+    for pair in range(start, end):
+        block = _insert_zero(pair, pivot)
+        first, second, odd = BLOCK * block, BLOCK * (block ^ x >> 3), popcount(z >> 3 & block) & 1
+        a, b = load(state, first), load(state, first + 8)
+        c, d = load(state, second), load(state, second + 8)
+        from_a, from_b, from_c, from_d = _exchange_all(a, b, c, d, x)
+        up, down = _negated(weights, odd), _negated(other_weights, odd)
+        if imag:
+            a, b = a * cos - from_d * up, b * cos + from_c * up
+            c, d = c * cos - from_b * down, d * cos + from_a * down
+        else:
+            a, b = a * cos + from_c * up, b * cos + from_d * up
+            c, d = c * cos + from_a * down, d * cos + from_b * down
+        store(state, first, a)
+        store(state, first + 8, b)
+        store(state, second, c)
+        store(state, second + 8, d)
+
+
+@inlined
+def _negated(lanes: Lanes, odd: int) -> Lanes:
+    """Negate if `odd` is 1, with neither a branch nor a multiplication."""
+    return lanes - keep(-odd, lanes + lanes)
+
+
+@inlined
+def _exchange_all(
+    a: Lanes, b: Lanes, c: Lanes, d: Lanes, mask: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Branches that never change within a pass cost less than exchanging by a variable mask."""
+    if mask & 1:
+        a, b, c, d = exchange(a, 1), exchange(b, 1), exchange(c, 1), exchange(d, 1)
+    if mask & 2:
+        a, b, c, d = exchange(a, 2), exchange(b, 2), exchange(c, 2), exchange(d, 2)
+    if mask & 4:
+        a, b, c, d = exchange(a, 4), exchange(b, 4), exchange(c, 4), exchange(d, 4)
+    return a, b, c, d
 
 
 @kernel
@@ -135,11 +178,19 @@ def outcome_weights(state: Array, step: Array) -> tuple[float, float]:
     real, imag = _pauli_factor(step, 0)
     x, z = step[X_MASK], step[Z_MASK]
     norms = overlaps = splat(0.0)
-    for block in range(blocks_in(step[WIDTH_BEFORE])):
-        re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
-        image_re, image_im = _pauli_block(state, x, z, block, real, imag)
-        norms += re * re + im * im
-        overlaps += re * image_re + im * image_im
+    if x:
+        for block in range(blocks_in(step[WIDTH_BEFORE])):
+            re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
+            image_re, image_im = _pauli_block(state, x, z, block, real, imag)
+            norms += re * re + im * im
+            overlaps += re * image_re + im * image_im
+    else:
+        for block in range(blocks_in(step[WIDTH_BEFORE])):
+            re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
+            squares = re * re + im * im
+            norms += squares
+            overlaps += _negated(squares, popcount(z >> 3 & block) & 1)
+        overlaps *= load(_SIGNS, 8 * (z & 7)) * real
     norm, overlap = total(norms), total(overlaps)
     plus, minus = (norm + overlap) / 2, (norm - overlap) / 2
     return (plus if plus > _IMPOSSIBLE else 0.0), (minus if minus > _IMPOSSIBLE else 0.0)
@@ -147,7 +198,9 @@ def outcome_weights(state: Array, step: Array) -> tuple[float, float]:
 
 @kernel
 def collapse(target: Array, state: Array, step: Array, outcome: int, weight: float) -> None:
-    """Project onto an outcome of that weight, normalise, and drop one qubit. May work in place.
+    """Project onto an outcome of that weight, normalise, and drop one qubit.
+
+    Overwrites the front of `target`, which may be `state`.
 
     The dropped qubit is the highest with an X; with none, the highest with a Z. With an X, the new
     amplitude is (psi + (-1)^outcome P psi)[b] / sqrt(2), for b with that qubit at 0. Otherwise it
@@ -188,6 +241,7 @@ def _place(index: int) -> int:
 def _collapse_within_blocks(
     target: Array, state: Array, x: int, z: int, width: int, factor: complex, scale: float
 ) -> None:
+    """`collapse`, one amplitude at a time, for a dropped qubit among the lowest three."""
     pivot = highest_bit(x if x else z)
     for new in range(1 << (width - 1)):
         index = _insert_zero(new, pivot)

@@ -6,110 +6,114 @@ with one state. A group splits where its shots disagree on a rotation's sign or 
 
 from __future__ import annotations
 
-from noisymagic.kernels.bits import get_bit, xor_into
+from typing import NamedTuple
+
+from noisymagic.kernels.bits import copy_into, fill, get_bit, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import keyed_uniform
-from noisymagic.qubits.dense.amplitudes import collapse, copy_state, evolve, outcome_weights
+from noisymagic.qubits.dense.amplitudes import collapse, copy_state, evolve_by, outcome_weights
 from noisymagic.qubits.dense.register import COLLAPSE, KIND, WIDTH_BEFORE
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
 
 
+class Playing(NamedTuple):
+    """One thread's shots and scratch. `play_tape` overwrites all of it."""
+
+    shots: Array  # rows of the flips, in the order of `grouped_order.by_signs`
+    spare: Array  # as long as `shots`
+    arena: Array  # the states
+    stack: Array  # [level, 4]: a waiting group's step, its range of `shots`, its state's offset
+    added: Array  # [level, word]: the byproducts of a group's outcomes so far
+
+
 @kernel
 def play_tape(
-    tape: Tape,
-    start: int,
-    flips: Array,
-    shots: Array,
-    arena: Array,
-    stack: Array,
-    key: int,
-    stop: Array,
+    tape: Tape, turns: Array, start: int, flips: Array, space: Playing, key: int, stop: Array
 ) -> None:
-    """Take the state at the front of `arena` from step `start` to the end, for all `shots`.
+    """Take the state at the front of the arena from step `start` to the end, for all the shots.
 
-    A group is a range of `shots`. When it splits, the smaller part goes on in a new state further
+    turns[step] holds the cosine and sine of half the angle. The byproducts of each shot's outcomes
+    are added to flips[shot, word].
+
+    A group is a range of the shots. When it splits, the smaller part goes on in a new state further
     up the arena while the larger waits on the stack, which so stays logarithmic in depth. A
     shot's outcomes depend on `key` and its number alone, not on which shots it is grouped with.
-
-    Overwrites `arena`, stack[bits of len(shots), 4] and the order of `shots`. Adds the outcomes'
-    byproducts to flips[shot, word].
     """
-    position, low, high, offset = start, 0, len(shots), 0
-    waiting = 0
+    shots, stack, added = space.shots, space.stack, space.added
+    position, low, high, offset, level = start, 0, len(shots), 0, 0
+    fill(added[0], 0)
     while not stopped(stop):
         if position == len(tape.steps):
-            if not waiting:
+            for index in range(low, high):
+                xor_into(flips[shots[index]], added[level])
+            if not level:
                 return
-            waiting -= 1
-            position, low = stack[waiting, 0], stack[waiting, 1]
-            high, offset = stack[waiting, 2], stack[waiting, 3]
+            level -= 1
+            position, low = stack[level, 0], stack[level, 1]
+            high, offset = stack[level, 2], stack[level, 3]
             continue
-        step, link, state = tape.steps[position], tape.links[position], arena[offset:]
+        step, link, state = tape.steps[position], tape.links[position], space.arena[offset:]
         plus = minus = 0.0
+        middle, reversal = high, 0
         if step[KIND] == COLLAPSE:
             plus, minus = outcome_weights(state, step)
-            byproduct, draws = tape.byproducts[link], (key, link * len(flips))
-            middle = low + _draw_outcomes(shots[low:high], flips, byproduct, plus, minus, draws)
-        else:
-            middle = (
-                high if link == SAME_SIGN else low + _sort_by_sign(shots[low:high], flips, link)
+            middle = _draw_outcomes(space, low, high, plus, minus, (key, link * len(flips)))
+        elif link != SAME_SIGN:
+            middle, reversal = (
+                _first_set(shots, low, high, flips, link),
+                get_bit(added[level], link),
             )
-        larger = int(high - middle > middle - low)
-        angle = tape.angles[position]
+        larger, own = int(high - middle > middle - low), level
+        cos, sin = turns[position, 0], turns[position, 1] * (1 - 2 * (larger ^ reversal))
         if low < middle < high:
-            stack[waiting, 0], stack[waiting, 3] = position + 1, offset
-            stack[waiting, 1], stack[waiting, 2] = (middle, high) if larger else (low, middle)
-            waiting += 1
+            stack[level, 0], stack[level, 3] = position + 1, offset
+            stack[level, 1], stack[level, 2] = (middle, high) if larger else (low, middle)
             low, high = (low, middle) if larger else (middle, high)
-            offset += tape.room[position]
-            _advance(arena[offset:], state, True, step, angle, 1 - larger, plus, minus)
-        _advance(state, state, False, step, angle, larger, plus, minus)
+            level, offset = level + 1, offset + tape.room[position]
+            copy_into(added[level], added[own])
+            if step[KIND] == COLLAPSE:
+                collapse(space.arena[offset:], state, step, 1 - larger, plus if larger else minus)
+                if not larger:
+                    xor_into(added[level], tape.byproducts[link])
+            else:
+                copy_state(space.arena[offset:], state, step[WIDTH_BEFORE])
+                evolve_by(space.arena[offset:], step, cos, -sin)
+        if step[KIND] == COLLAPSE:
+            collapse(state, state, step, larger, minus if larger else plus)
+            if larger:
+                xor_into(added[own], tape.byproducts[link])
+        else:
+            evolve_by(state, step, cos, sin)
         position += 1
 
 
 @inlined
-def _advance(
-    target: Array,
-    state: Array,
-    copy: bool,
-    step: Array,
-    angle: float,
-    bit: int,
-    plus: float,
-    minus: float,
-) -> None:
-    if step[KIND] == COLLAPSE:
-        collapse(target, state, step, bit, minus if bit else plus)
-    else:
-        if copy:
-            copy_state(target, state, step[WIDTH_BEFORE])
-        evolve(target, step, -angle if bit else angle)
-
-
-@inlined
-def _sort_by_sign(shots: Array, flips: Array, column: int) -> int:
-    """Move the shots whose column is 0 to the front, and return how many they are."""
-    zeros = 0
-    for index in range(len(shots)):
-        shot = shots[index]
-        shots[index], shots[zeros] = shots[zeros], shot
-        zeros += 1 - get_bit(flips[shot], column)
-    return zeros
+def _first_set(shots: Array, low: int, high: int, flips: Array, column: int) -> int:
+    """Return where the column turns from 0 to 1. A group agrees on all the columns before it."""
+    if not get_bit(flips[shots[high - 1]], column):
+        return high
+    if get_bit(flips[shots[low]], column):
+        return low
+    high -= 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if get_bit(flips[shots[middle]], column) else (middle, high)
+    return high
 
 
 @inlined
 def _draw_outcomes(
-    shots: Array, flips: Array, byproduct: Array, plus: float, minus: float, draws: tuple[int, int]
+    space: Playing, low: int, high: int, plus: float, minus: float, draws: tuple[int, int]
 ) -> int:
-    """Draw each shot's outcome, move those with 0 to the front, and return how many they are."""
-    zeros = len(shots) if plus else 0
-    if plus and minus:
-        zeros, threshold = 0, plus / (plus + minus)
-        for index in range(len(shots)):
-            shot = shots[index]
-            shots[index], shots[zeros] = shots[zeros], shot
-            zeros += keyed_uniform(draws[0], draws[1] + shot) < threshold
-    for shot in shots[zeros:]:
-        xor_into(flips[shot], byproduct)
-    return zeros
+    """Move the shots that draw 0 to the front, each part still in order. Return where they end."""
+    if not (plus and minus):
+        return high if plus else low
+    shots, middle, ones, threshold = space.shots, low, 0, plus / (plus + minus)
+    for index in range(low, high):
+        shots[middle] = space.spare[ones] = shot = shots[index]
+        zero = int(keyed_uniform(draws[0], draws[1] + shot) < threshold)
+        middle, ones = middle + zero, ones + 1 - zero
+    for index in range(ones):
+        shots[middle + index] = space.spare[index]
+    return middle

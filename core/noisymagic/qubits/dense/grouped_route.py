@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from noisymagic.kernels.bits import unpack_rows
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import aligned_zeros
 from noisymagic.kernels.streams import new_stream, random_word
 from noisymagic.qubits.compile.signs import SignMap
 from noisymagic.qubits.dense.amplitudes import evolve, spin, state_size
-from noisymagic.qubits.dense.grouped import play_tape
+from noisymagic.qubits.dense.grouped import Playing, play_tape
 from noisymagic.qubits.dense.grouped_costs import GroupedCosts
+from noisymagic.qubits.dense.grouped_order import by_signs
 from noisymagic.qubits.dense.register import KIND, SPIN, WIDTH_BEFORE
 from noisymagic.qubits.dense.tape import CompiledTape, compile_tape
 from noisymagic.qubits.dense.tape_sources import FlipSource, TableFlips
@@ -24,7 +24,6 @@ from noisymagic.qubits.stabilizer.flips import read_out
 from noisymagic.route import Estimate, Request, Route, Samples, SharedChunkRoute
 
 _SHARED_WIDTH = 18  # from here on, one pass is worth spreading over threads
-_SORTED_SIGNS = 16
 
 
 def grouped_routes(signs: SignMap | None, request: Request) -> Iterator[Route]:
@@ -40,6 +39,7 @@ class TapeRoute(SharedChunkRoute):
         self, name: str, tape: Tape, source: FlipSource, magic: int, request: Request
     ) -> None:
         self._tape, self._source, self._readout = tape, source, source.readout
+        self._turns = np.column_stack([np.cos(tape.angles / 2), np.sin(tape.angles / 2)])
         self._costs = costs = GroupedCosts(tape, source)
         chunk = costs.choose_chunk(request)
         chunks, rest = divmod(request.shots, chunk)
@@ -70,7 +70,7 @@ class TapeRoute(SharedChunkRoute):
         stream = new_stream(seed, first)
         flips = np.empty((count, self._source.words), np.int64)
         self._source.draw(flips, stream, stop)
-        if len(self._tape.steps):
+        if len(self._tape.steps) and count and not stop[0]:
             self._play(flips, int(random_word(stream)), stop, pool, threads)
         packed = np.empty((0 if stop[0] else count, self._readout.output_bytes), np.uint8)
         read_out(self._readout, flips, packed, stream)
@@ -80,21 +80,22 @@ class TapeRoute(SharedChunkRoute):
         self, flips: Array, key: int, stop: Array, pool: ThreadPoolExecutor | None, threads: int
     ) -> None:
         """Threads share the passes before the first split, and then take shots of like signs."""
-        tape, parts = self._tape, [np.arange(len(flips))]
+        tape, parts = self._tape, [by_signs(flips, self._readout.words)]
         arenas = [aligned_zeros((self._costs.arena_floats(len(flips)),), np.float64)]
         arenas[0][0] = 1
         start = self._play_shared_steps(arenas[0], stop, pool, threads) if pool else 0
         if pool and flips.shape[1] > self._readout.words and self._costs.passes.sum() > 1e-4:
-            signs = unpack_rows(flips[:, self._readout.words, None], _SORTED_SIGNS)
-            parts = np.array_split(np.lexsort(signs.T[::-1]), min(threads, max(1, len(flips))))
+            parts = np.array_split(parts[0], min(threads, len(flips)))
             for _ in parts[1:]:
                 arenas.append(aligned_zeros(arenas[0].shape, np.float64))
                 size = state_size(tape.steps[start, WIDTH_BEFORE])
                 arenas[-1][:size] = arenas[0][:size]
 
         def play(shots: Array, arena: Array) -> None:
-            stack = np.zeros((len(shots).bit_length(), 4), np.int64)
-            play_tape(tape, start, flips, shots, arena, stack, key, stop)
+            levels = len(shots).bit_length()
+            stack, added = (np.empty((levels, size), np.int64) for size in (4, flips.shape[1]))
+            space = Playing(shots, np.empty_like(shots), arena, stack, added)
+            play_tape(tape, self._turns, start, flips, space, key, stop)
 
         list((pool.map if pool else map)(play, parts, arenas))
 

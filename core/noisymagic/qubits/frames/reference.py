@@ -18,7 +18,7 @@ from noisymagic.program.opcodes import CLIFFORD, MEASURE, ROTATE
 from noisymagic.program.ops import ONE, ZERO, Program, Tables
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.compile.reordering import lazy_order
-from noisymagic.qubits.dense.register import COLLAPSE, DENSE, FIXED, KIND, SOURCE
+from noisymagic.qubits.dense.register import COLLAPSE, DENSE, FIXED, KIND, RANDOM, SOURCE
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape, new_tape, walk_frame
 from noisymagic.qubits.frames.batches import BATCH, gather_rows, trace_batch
 from noisymagic.qubits.frames.circuit import FrameCircuit, frame_circuit
@@ -31,6 +31,7 @@ class CompiledFrames:
     tape: Tape
     source: FrameFlips
     magic: int  # rotations that a measurement depends on
+    coins: int  # measurements with a random outcome
 
 
 def compile_frames(program: Program, max_row_bytes: float) -> CompiledFrames | None:
@@ -70,6 +71,7 @@ def compile_frames(program: Program, max_row_bytes: float) -> CompiledFrames | N
         new_tape(walk.steps, walk.angles, links, byproducts),
         FrameFlips(frames.circuit, frames.readout, columns, base, tilt_columns, gauges),
         len(order) - len(walk.measured),
+        int((walk.kinds == RANDOM).sum()),
     )
 
 

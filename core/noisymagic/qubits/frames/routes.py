@@ -6,41 +6,42 @@ from noisymagic.kernels.bits import words_for
 from noisymagic.program.ops import Program
 from noisymagic.qubits.compile.signs import only_flips_signs, table_size
 from noisymagic.qubits.dense.grouped_route import TapeRoute
+from noisymagic.qubits.frames.reference import CompiledFrames, compile_frames
 from noisymagic.route import Request, Route
 
 _TABLE_SECONDS_PER_BIT = 1e-9  # to build the table of every fault's flips
-_LONG_TABLE_BITS = 2**22
+_ROW_SECONDS, _ROW_WORD_SECONDS = 4e-9, 0.5e-9  # to add one of its rows to a shot
 _BRIEF_SECONDS = 0.03
+
+_LONG_TABLE_BITS = 2**22
 _MAX_LOWERED_BYTES = 1e9  # of the dense Paulis that the other routes make, one for each fault
 
 
-def frame_route(program: Program, request: Request) -> tuple[Route, float] | None:
-    """Return the route, and the seconds of it that go to the frames and not to amplitudes."""
-    from noisymagic.qubits.frames.reference import compile_frames  # only for a long program
-
-    compiled = compile_frames(program, request.max_memory_bytes / 4)
-    if compiled is None:
-        return None
-    route = TapeRoute("frames", compiled.tape, compiled.source, compiled.magic, request)
-    chunks, rest = divmod(request.shots, route.estimate.chunk_shots)
-    seconds = compiled.source.seconds
-    return route, chunks * seconds(route.estimate.chunk_shots) + seconds(rest)
-
-
 def frame_offer(program: Program, request: Request) -> tuple[Route, bool] | None:
-    """Return the route if the program is long, and whether to price no other."""
+    """Return the route if it beats a table of flips, and whether to price no other."""
     allowed = request.method != "low_rank" and (request.recipe == "tight" or not program.noisy)
     if not (allowed and only_flips_signs(program.code)):
         return None
     bits, table_fits = table_size(program, program.code, request.shots)
-    if bits <= _LONG_TABLE_BITS or (found := frame_route(program, request)) is None:
+    compiled = (
+        compile_frames(program, request.max_memory_bytes / 4) if bits > _LONG_TABLE_BITS else None
+    )
+    if compiled is None:
         return None
-    route, frame_seconds = found
+    route = frame_route(compiled, request)
+    chunks, rest = divmod(request.shots, route.estimate.chunk_shots)
+    source = compiled.source
+    frames = chunks * source.seconds(route.estimate.chunk_shots) + source.seconds(rest)
+    rows = request.shots * (1 + source.faults + compiled.coins / 4)
+    table = _TABLE_SECONDS_PER_BIT * bits + rows * (_ROW_SECONDS + _ROW_WORD_SECONDS * source.words)
+    if table_fits and table < frames:
+        return None
     if 16 * words_for(program.num_qubits) * len(program.paulis.starts) > _MAX_LOWERED_BYTES:
         return route, True
-    # A table can at best save the frames' time, and another engine that of the amplitudes.
-    return route, (
-        (not table_fits or frame_seconds <= 2 * _TABLE_SECONDS_PER_BIT * bits)
-        and route.estimate.seconds - frame_seconds <= max(frame_seconds, _BRIEF_SECONDS)
-        and route.estimate.memory_bytes <= request.max_memory_bytes
-    )
+    # Another route can at best save the time of the amplitudes.
+    brief = route.estimate.seconds - frames <= max(frames, _BRIEF_SECONDS)
+    return route, brief and route.estimate.memory_bytes <= request.max_memory_bytes
+
+
+def frame_route(compiled: CompiledFrames, request: Request) -> Route:
+    return TapeRoute("frames", compiled.tape, compiled.source, compiled.magic, request)

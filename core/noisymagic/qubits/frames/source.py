@@ -44,8 +44,10 @@ class FrameFlips:
             + _COIN_SECONDS * coins.sum()
             + _CELL_SECONDS * circuit.cells
         )
+        #: How many faults a shot expects.
+        self.faults = float(-np.expm1(-circuit.hazards[~coins]).sum())
         self._shot_seconds = float(
-            _FAULT_SECONDS * -np.expm1(-circuit.hazards[~coins]).sum()
+            _FAULT_SECONDS * self.faults
             + _WORD_SECONDS * self.words
             + _GAUGE_WORD_SECONDS * self.gauges.size
             + _MISREAD_SECONDS * len(self.readout.misreads)
