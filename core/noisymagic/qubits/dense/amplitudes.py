@@ -121,24 +121,30 @@ def spin(state: Array, step: Array, angle: float, part: int, parts: int) -> None
 
 @inlined
 def _pairs_in(step: Array) -> int:
-    """P exchanges blocks in pairs. With no X beyond a block, each block is its own partner."""
-    return blocks_in(step[WIDTH_BEFORE]) >> (1 if step[X_MASK] >> 3 else 0)
+    return blocks_in(step[WIDTH_BEFORE] - 1)
 
 
 @kernel
 def _spin(state: Array, step: Array, cos: float, sin: float, start: int, end: int) -> None:
-    """Apply cos - i sin P to the pairs of blocks from `start` to `end` - 1."""
+    """Apply cos - i sin P to the pairs of blocks from `start` to `end` - 1.
+
+    P exchanges the two blocks of a pair, unless it has no X beyond a block: then a pair is two
+    neighbours, or the only block twice.
+    """
     x, z = step[X_MASK], step[Z_MASK]
+    distance = x >> 3 if x >> 3 else int(step[WIDTH_BEFORE] > 3)
     real, imag = _pauli_factor(step, 3)
     weights = load(_SIGNS, 8 * (z & 7)) * ((real + imag) * sin)
-    other_weights = weights * (1.0 - 2 * (popcount((x & z) >> 3) & 1))
-    pivot = highest_bit(x >> 3) if x >> 3 else 62
+    other_weights = weights * (1.0 - 2 * (popcount(distance & z >> 3) & 1))
+    pivot = highest_bit(distance | 1)
     for pair in range(start, end):
         block = _insert_zero(pair, pivot)
-        first, second, odd = BLOCK * block, BLOCK * (block ^ x >> 3), popcount(z >> 3 & block) & 1
+        first, second, odd = BLOCK * block, BLOCK * (block ^ distance), popcount(z >> 3 & block) & 1
         a, b = load(state, first), load(state, first + 8)
         c, d = load(state, second), load(state, second + 8)
         from_a, from_b, from_c, from_d = _exchange_all(a, b, c, d, x)
+        if not x >> 3:
+            from_a, from_b, from_c, from_d = from_c, from_d, from_a, from_b
         up, down = _negated(weights, odd), _negated(other_weights, odd)
         if imag:
             a, b = a * cos - from_d * up, b * cos + from_c * up

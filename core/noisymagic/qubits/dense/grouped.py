@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from noisymagic.kernels.bits import copy_into, fill, get_bit, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
@@ -15,6 +17,8 @@ from noisymagic.kernels.streams import keyed_uniform
 from noisymagic.qubits.dense.amplitudes import collapse, copy_state, evolve_by, outcome_weights
 from noisymagic.qubits.dense.register import COLLAPSE, KIND, WIDTH_BEFORE
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
+
+_SHORT_ROW = 8  # words
 
 
 class Playing(NamedTuple):
@@ -45,8 +49,7 @@ def play_tape(
     fill(added[0], 0)
     while not stopped(stop):
         if position == len(tape.steps):
-            for index in range(low, high):
-                xor_into(flips[shots[index]], added[level])
+            _add_to_all(flips, shots[low:high], added[level])
             if not level:
                 return
             level -= 1
@@ -89,6 +92,20 @@ def play_tape(
 
 
 @inlined
+def _add_to_all(flips: Array, shots: Array, row: Array) -> None:
+    """A long row is added shot by shot. Of a short one, most words are zero and need no pass."""
+    if len(row) > _SHORT_ROW:
+        for shot in shots:
+            xor_into(flips[shot], row)
+        return
+    for word in range(len(row)):
+        bits = row[word]
+        if bits:
+            for shot in shots:
+                flips[shot, word] ^= bits
+
+
+@inlined
 def _first_set(shots: Array, low: int, high: int, flips: Array, column: int) -> int:
     """Return where the column turns from 0 to 1. A group agrees on all the columns before it."""
     if not get_bit(flips[shots[high - 1]], column):
@@ -109,11 +126,13 @@ def _draw_outcomes(
     """Move the shots that draw 0 to the front, each part still in order. Return where they end."""
     if not (plus and minus):
         return high if plus else low
-    shots, middle, ones, threshold = space.shots, low, 0, plus / (plus + minus)
-    for index in range(low, high):
-        shots[middle] = space.spare[ones] = shot = shots[index]
-        zero = int(keyed_uniform(draws[0], draws[1] + shot) < threshold)
-        middle, ones = middle + zero, ones + 1 - zero
-    for index in range(ones):
-        shots[middle + index] = space.spare[index]
-    return middle
+    shots, spare, threshold = space.shots[low:high], space.spare, plus / (plus + minus)
+    for index in range(len(shots)):  # a loop of its own, so that it runs in SIMD
+        spare[index] = keyed_uniform(draws[0], draws[1] + shots[index]) >= threshold
+    ones = 0
+    for index in range(len(shots)):
+        shot, outcome = shots[index], spare[index]
+        shots[np.uint64(index - ones)] = spare[np.uint64(ones)] = shot
+        ones += outcome
+    copy_into(shots[len(shots) - ones :], spare[:ones])
+    return high - ones

@@ -13,20 +13,28 @@ from noisymagic.qubits.dense.tape_sources import FlipSource
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
 from noisymagic.route import Request
 
+_SORT_SECONDS = 8e-9  # for each shot, if any sign varies
+_PATTERN_WORD_SECONDS = 60e-9  # to sort each distinct pattern of signs
+_OUTCOME_SECONDS, _WORD_SECONDS = 1.5e-9, 0.3e-9  # for each shot
+_START_SECONDS = 60e-6  # of a chunk
+_CACHED_WIDTH, _CACHED_SHARE = 16, 0.6  # of `costs.dense_step_seconds`, with its sines at hand
+
+_SHOT_WORDS = 4  # beside its flips, to sort it
 _FLIP_BYTES = 2**25  # of one chunk
 _CHUNK_SHOTS = 2**16  # past this the flips leave the cache
-_SORT_SECONDS = 2.5e-9  # for each shot, at each step that can split a group
-_WORD_SECONDS = 0.15e-9  # of an outcome's byproduct
-_START_SECONDS = 30e-6  # of a chunk
+_CHUNKS, _LONG_CHUNK_SECONDS = 32, 0.05  # A long run needs no more chunks than this for balance.
 
 
 class GroupedCosts:
     def __init__(self, tape: Tape, source: FlipSource) -> None:
         self._tape, self._source = tape, source
-        is_collapse = tape.steps[:, KIND] == COLLAPSE
+        is_collapse, widths = tape.steps[:, KIND] == COLLAPSE, tape.steps[:, WIDTH_BEFORE]
         self._expected_faults, self._possible_faults, coins = source.spread(tape)
         self._open_outcomes = coins + np.cumsum(is_collapse) - is_collapse
-        self.passes = costs.dense_step_seconds(tape.steps[:, WIDTH_BEFORE]) * (1 + is_collapse)
+        self._last_sign = np.flatnonzero(~is_collapse & (tape.links != SAME_SIGN))[-1:]
+        share = np.where(widths <= _CACHED_WIDTH, _CACHED_SHARE, 1)
+        #: The seconds of each step, for one group.
+        self.passes = costs.dense_step_seconds(widths) * np.where(is_collapse, 2, share)
 
     def _groups(self, shots: int) -> Array:
         """Estimate the groups at each step: few faults make few patterns, many make one a shot."""
@@ -43,16 +51,16 @@ class GroupedCosts:
         return np.clip(groups + shots * rest, 1, np.minimum(most, shots))
 
     def seconds(self, shots: int) -> float:
-        return _START_SECONDS + self._source.seconds(shots) + self.play_seconds(shots)
-
-    def play_seconds(self, shots: int) -> float:
-        tape = self._tape
-        sorting = (
-            _SORT_SECONDS * (tape.links != SAME_SIGN).sum()
-            + _WORD_SECONDS * tape.byproducts.size / 2
-        )
-        first_touch = costs.first_touch_seconds(8.0 * self.arena_floats(shots))
-        return float(first_touch + shots * sorting + self._groups(shots) @ self.passes)
+        """Predict the cost of one chunk."""
+        seconds = _START_SECONDS + self._source.seconds(shots)
+        if not len(self.passes):
+            return seconds
+        groups, (outcomes, words) = self._groups(shots), self._tape.byproducts.shape
+        each = _SORT_SECONDS * len(self._last_sign) + _OUTCOME_SECONDS * outcomes
+        sorting = _PATTERN_WORD_SECONDS * (words - self._source.readout.words)
+        seconds += shots * (each + _WORD_SECONDS * words) + sorting * groups[self._last_sign].sum()
+        seconds += costs.first_touch_seconds(8.0 * self.arena_floats(shots))
+        return float(seconds + groups @ self.passes + groups[-1] * _WORD_SECONDS * words * 2)
 
     def arena_floats(self, shots: int) -> int:
         """Each split on the way to a step holds one state, and halves the group at least.
@@ -68,7 +76,7 @@ class GroupedCosts:
         return int(max(room[0], room[held].sum() + newest))
 
     def bytes(self, shots: int) -> float:
-        words = self.arena_floats(shots) + shots * (self._source.words + 1)
+        words = self.arena_floats(shots) + shots * (self._source.words + _SHOT_WORDS)
         return 8.0 * words + self._source.scratch_bytes
 
     def choose_chunk(self, request: Request) -> int:
@@ -83,11 +91,12 @@ class GroupedCosts:
                 break
             chunk = math.ceil(chunk / 2)
         best = self.seconds(chunk) / chunk
+        balanced = min(best * request.shots / _CHUNKS, _LONG_CHUNK_SECONDS)
         while chunk > 1:
             half = math.ceil(chunk / 2)
             seconds = self.seconds(half)
             slack = 1.3 if chunk == request.shots else 1.15
-            brief = seconds < costs.CHUNK_SECONDS / 5 and chunk <= _CHUNK_SHOTS
+            brief = seconds < max(costs.CHUNK_SECONDS / 5, balanced) and chunk <= _CHUNK_SHOTS
             if brief or seconds > slack * best * half:
                 break
             chunk = half

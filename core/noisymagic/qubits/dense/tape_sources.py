@@ -59,7 +59,7 @@ class TableFlips:
 
     def draw(self, flips: Array, stream: Array, stop: Array) -> None:
         draw_all_flips(self._sources, flips, stream)
-        if self._scatter:
+        if self._scatter and len(flips):
             self._scatter.add_to(flips, stream)
 
     def seconds(self, shots: int) -> float:

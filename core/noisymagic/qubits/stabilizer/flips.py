@@ -65,10 +65,10 @@ def hazards_of(chances: Array) -> Array:
 
 
 def draw_seconds(sources: Sources, readout: Readout) -> float:
-    """Predict the cost of `draw_flips` and `read_out` for one shot."""
+    """Predict the cost of `draw_all_flips` and `read_out` for one shot."""
     row = 2e-9 + 0.4e-9 * len(sources.base)
-    faults = (sources.faults.chances.sum() + bool(len(sources.hazards)) / 2) * (30e-9 + 2 * row)
-    outputs = 0.5e-9 * readout.output_bytes + 10e-9 * len(readout.misreads)
+    faults = sources.faults.chances.sum() * (30e-9 + 2 * row)
+    outputs = 2e-9 + 0.1e-9 * readout.output_bytes + 10e-9 * len(readout.misreads)
     return float(row * (1 + len(sources.coins)) + faults + outputs)
 
 
@@ -76,24 +76,40 @@ def draw_seconds(sources: Sources, readout: Readout) -> float:
 def draw_flips(sources: Sources, flips: Array, stream: Array) -> None:
     """Overwrite flips[word] with the base row, XOR the rows of one shot's coins and faults."""
     copy_into(flips, sources.base)
+    _add_coins(sources.coins, flips, stream)
+    if len(sources.hazards):
+        _add_faults(sources, flips, _draw_gap(stream), stream)
+
+
+@inlined
+def _add_coins(coins: Array, flips: Array, stream: Array) -> None:
     tosses = 0
-    for group in range(len(sources.coins)):
+    for group in range(len(coins)):
         tosses = tosses >> 4 if group & 15 else random_word(stream)
-        xor_into(flips, sources.coins[group, tosses & 15])
-    # The faults that occur are the ones hit by a Poisson process along the hazards.
-    hazards, faults = sources.hazards, sources.faults
-    following, reached = 0, 0.0
-    while following < len(hazards):
-        reached -= math.log(1 - uniform(stream))
-        if reached >= hazards[len(hazards) - 1]:
-            break
+        xor_into(flips, coins[group, tosses & 15])
+
+
+@inlined
+def _draw_gap(stream: Array) -> float:
+    return -math.log(1 - uniform(stream))
+
+
+@inlined
+def _add_faults(sources: Sources, flips: Array, reached: float, stream: Array) -> float:
+    """Add the faults that a Poisson process along the hazards hits, from its first hit on.
+
+    Return how far beyond the last fault its next hit is, which is a fresh gap for the next shot.
+    """
+    hazards, faults, following = sources.hazards, sources.faults, 0
+    while reached < hazards[len(hazards) - 1]:
         fault = _first_above(hazards, following, reached)
         channel = faults.channels[fault]
         errors = 1 if channel < 0 else draw_branch(sources.channels, channel, stream)
         while errors:
             xor_into(flips, faults.rows[faults.starts[fault] + lowest_bit(errors)])
             errors &= errors - 1
-        following, reached = fault + 1, hazards[fault]
+        following, reached = fault + 1, hazards[fault] + _draw_gap(stream)
+    return reached - hazards[len(hazards) - 1]
 
 
 @inlined
@@ -109,8 +125,12 @@ def _first_above(rising: Array, low: int, value: float) -> int:
 @kernel
 def draw_all_flips(sources: Sources, flips: Array, stream: Array) -> None:
     """Overwrite flips[shot, word]."""
-    for shot in range(len(flips)):
-        draw_flips(sources, flips[shot], stream)
+    gap = _draw_gap(stream)
+    for row in flips:
+        copy_into(row, sources.base)
+        _add_coins(sources.coins, row, stream)
+        if len(sources.hazards):
+            gap = _add_faults(sources, row, gap, stream)
 
 
 @kernel

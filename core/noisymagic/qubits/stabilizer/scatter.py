@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisymagic.kernels.bits import xor_into
 from noisymagic.kernels.jit import Array, kernel
+from noisymagic.kernels.lanes import WIDTH, aligned_zeros, load, padded, store
 from noisymagic.kernels.streams import random_word, uniform
 from noisymagic.program.ops import Channels
 from noisymagic.qubits.stabilizer.flips import Faults
 
-_HIT_SECONDS, _WORD_SECONDS = 4e-9, 0.5e-9
+_HIT_SECONDS, _WORD_SECONDS = 5e-9, 0.3e-9
 _BLOCK_SHOTS = 256  # whose flips stay in the nearest cache
 _MAX_GENERATORS = 6
 _MAX_MEAN = 2.0  # hits from one fault; it would be infinite for a fair coin
@@ -29,7 +29,7 @@ _ROUNDING = 1e-14  # of a mean, as a share of its channel's
 class Scatter:
     """Distinct rows, and an alias table that draws them in proportion to their means."""
 
-    rows: Array
+    rows: Array  # [row, word]; if longer than two words, padded with zeros to whole lanes
     mean: float  # hits in a shot
     thresholds: Array  # [slot]: a slot keeps its own row if 63 random bits are below this
     aliases: Array  # [slot]: the row that it takes otherwise
@@ -39,11 +39,11 @@ class Scatter:
         return self.mean * (_HIT_SECONDS + _WORD_SECONDS * self.rows.shape[1])
 
     def add_to(self, flips: Array, stream: Array) -> None:
-        """Add the rows of each shot's hits to flips[shot, word]."""
+        """Add the rows of each shot's hits to flips[shot, word], which is contiguous."""
         sizes = np.diff(np.append(np.arange(0, len(flips), _BLOCK_SHOTS), len(flips)))
         generator = np.random.default_rng(int(random_word(stream)) % 2**64)
         hits = generator.poisson(self.mean * sizes)
-        _scatter(self.rows, self.thresholds, self.aliases, hits, flips, stream)
+        _scatter(self.rows, self.thresholds, self.aliases, hits, flips.ravel(), len(flips), stream)
 
 
 def split_faults(faults: Faults, channels: Channels) -> tuple[Scatter | None, Faults]:
@@ -104,7 +104,10 @@ def _merge(rows: Array, means: Array) -> Scatter | None:
     aliases = np.full(slots, np.argmax(shares))
     _pair_slots(shares, aliases, np.flatnonzero(shares < 1), np.flatnonzero(shares >= 1))
     thresholds = (np.clip(shares, 0, 1 - 2.0**-53) * 2.0**63).astype(np.int64)
-    return Scatter(rows[firsts], mean, thresholds, aliases)
+    words = rows.shape[1]
+    distinct = aligned_zeros((len(firsts), padded(words) if words > 2 else words))
+    distinct[:, :words] = rows[firsts]
+    return Scatter(distinct, mean, thresholds, aliases)
 
 
 @kernel
@@ -123,16 +126,31 @@ def _pair_slots(shares: Array, aliases: Array, light: Array, heavy: Array) -> No
 
 @kernel
 def _scatter(
-    rows: Array, thresholds: Array, aliases: Array, hits: Array, flips: Array, stream: Array
+    rows: Array,
+    thresholds: Array,
+    aliases: Array,
+    hits: Array,
+    flips: Array,
+    shots: int,
+    stream: Array,
 ) -> None:
-    """Add hits[block] random rows to random shots of each block of flips[shot, word]."""
+    """Add hits[block] random rows to random shots of each block. `flips` is flattened.
+
+    A row's padding reaches into the next shot and changes nothing there. It must not pass the end.
+    """
+    words, width = len(flips) // shots, rows.shape[1]
     for block in range(len(hits)):
         first = block * _BLOCK_SHOTS
-        size = min(_BLOCK_SHOTS, len(flips) - first)
+        size = min(_BLOCK_SHOTS, shots - first)
         for _ in range(hits[block]):
-            word = random_word(stream)
-            slot = word & (len(aliases) - 1)
-            shot = word >> 56 & 255 if size == _BLOCK_SHOTS else int(uniform(stream) * size)
-            alias = aliases[slot]
-            own = (random_word(stream) & 0x7FFFFFFFFFFFFFFF) < thresholds[slot]
-            xor_into(flips[first + shot], rows[alias + own * (slot - alias)])
+            bits = random_word(stream)
+            slot = bits & (len(aliases) - 1)
+            shot = bits >> 56 & 255 if size == _BLOCK_SHOTS else int(uniform(stream) * size)
+            own = int((random_word(stream) & 0x7FFFFFFFFFFFFFFF) < thresholds[slot])
+            row, place = rows[aliases[slot] ^ (aliases[slot] ^ slot) & -own], (first + shot) * words
+            if width >= WIDTH and place + width <= len(flips):
+                for word in range(0, width, WIDTH):
+                    store(flips, place + word, load(flips, place + word) ^ load(row, word))
+            else:
+                for word in range(words):
+                    flips[place + word] ^= row[word]
