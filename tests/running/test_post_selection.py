@@ -1,4 +1,4 @@
-"""Kept shots and tallies, from routes that draw every shot."""
+"""Kept shots and tallies: their counts, their bound, their memory and their plans."""
 
 import itertools
 import math
@@ -26,7 +26,6 @@ from tests.running.fakes import (
     coins,
     estimate,
     numbered,
-    wait_until,
     when,
 )
 from tests.running.test_end_to_end import measure_all, scrambled, steps
@@ -90,18 +89,14 @@ def test_an_error_in_a_tally_keeps_the_counts():
 @dataclass
 class BinomialRoute(TallyRoute):
     estimate: Estimate
-    stuck: int | None = None
 
     def tally(self, seed, first, count, stop):
-        if first == self.stuck:
-            wait_until(lambda: stop[0])
-            return Tally(0, 0, 0, (0, 0))
         kept = np.random.default_rng([seed, first]).binomial(count, 0.25)
         return Tally(count, count - kept, kept // 2, (kept // 2, 0))
 
 
-def huge_tally(stuck=None, **options):
-    route = BinomialRoute(estimate(seconds=10.0, chunk_shots=3 * 10**13), stuck)
+def huge_tally(**options):
+    route = BinomialRoute(estimate(seconds=10.0, chunk_shots=3 * 10**13))
     return TallyRun(
         Choice(coins().selecting(ONE_IN_FOUR), route, "tally"), 10**15, Options(**options)
     )
@@ -228,9 +223,11 @@ def words(samples):
     return Counter(row.tobytes() for row in samples.packed)
 
 
-@pytest.mark.parametrize("method", ["auto", "low_rank"])
-def test_kept_shots_and_tallies_follow_the_closed_form(method):
-    options, shots = Options(0.1, method=method), 20_000
+@pytest.mark.parametrize(
+    ("method", "shots"), [("auto", 20_000), ("low_rank", 20_000), ("auto", 300_000)]
+)
+def test_kept_shots_and_tallies_follow_the_closed_form(method, shots):
+    options = Options(0.1, method=method)
     one, chances = (1 - 0.9 * math.cos(math.pi / 4)) / 2, {}
     for outcomes in itertools.product((0, 1), repeat=5):
         bits = np.cumsum(outcomes) % 2
@@ -250,6 +247,18 @@ def test_kept_shots_and_tallies_follow_the_closed_form(method):
     for flips, rate in zip(tally.observable_flips, (one, 0.5), strict=True):
         assert_rate(flips, tally.kept, rate, slack)
     assert_rate(tally.errors, tally.kept, 1 - (1 - one) / 2, slack)
+
+
+def test_a_tally_skips_the_discards_where_it_can(dask_client):
+    def run(**options):
+        reading = read(running_parities, 5, Options(0.1).noise)
+        return prepare_tally(reading.selecting(Selection({0: 1}, {1: 1})), 1e15, Options(**options))
+
+    assert run().plan.route == "checks"
+    tally, one = run(threads=1).tally(1), (1 - 0.9 * math.cos(math.pi / 4)) / 2
+    for hits, shots in ((tally.kept, tally.shots), (tally.errors, tally.kept)):
+        assert abs(hits - shots * one) < 5 * math.sqrt(shots * one * (1 - one))
+    assert run(threads=3).tally(1) == run(executor=dask_client).tally(1) == tally
 
 
 def test_a_route_that_approximates_is_held_to_a_finer_delta():

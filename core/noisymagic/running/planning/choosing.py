@@ -10,7 +10,7 @@ import numpy as np
 from noisymagic.choice import best_offer
 from noisymagic.kernels.jit import Array
 from noisymagic.program.ops import Program
-from noisymagic.route import Answer, Estimate, Request, Route, Samples, TallyRoute
+from noisymagic.route import Answer, Estimate, KeptRoute, Request, Route, Samples, TallyRoute
 from noisymagic.running.options import Options
 from noisymagic.running.planning.acceptance import UNKNOWN, Acceptance
 from noisymagic.running.planning.resources import memory_limit
@@ -28,7 +28,9 @@ class Choice:
     @property
     def estimate(self) -> Estimate:
         estimate = self.route.estimate
-        return replace(estimate, seconds=estimate.seconds * self.scale)
+        # A route that skips the discards saves little on fewer shots than a chunk.
+        least = 1.0 if isinstance(self.route, KeptRoute | TallyRoute) else 0.0
+        return replace(estimate, seconds=estimate.seconds * max(least, self.scale))
 
     @property
     def error_bound(self) -> float:
@@ -85,7 +87,11 @@ def held_bytes(reading: Reading, shots: int, answer: Answer, acceptance: Accepta
 
 
 def _shortcuts(reading: Reading, request: Request) -> Iterator[Choice]:
-    yield from ()
+    if request.answer != "shots" and request.method != "low_rank" and not reading.fermionic:
+        from noisymagic.qubits.checks.routes import checked_routes
+
+        for route in checked_routes(reading.program, request):
+            yield Choice(reading, route)
 
 
 def _offers(reading: Reading, request: Request) -> Iterator[Choice]:
