@@ -6,6 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from noisymagic.kernels.bits import unpack_rows
+from noisymagic.qubits.compile.lowering import lower
+from noisymagic.qubits.compile.signs import sign_map
+from noisymagic.qubits.dense.tape import compile_tape
 from noisymagic.qubits.frames.batches import BATCH, gather_rows
 from noisymagic.qubits.frames.reference import compile_frames
 from noisymagic.qubits.frames.routes import frame_route
@@ -43,3 +46,24 @@ def test_gathering_rows_is_a_transposition(lanes):
     columns, rows = rng.integers(90, size=192), np.zeros((lanes, 3), np.int64)
     gather_rows(cells.ravel(), columns, base, np.zeros(BATCH, np.int64), rows)
     assert (unpack_rows(rows ^ base, 192) == unpack_rows(cells, lanes)[columns].T).all()
+
+
+def test_traced_rows_equal_those_of_the_table():
+    """More dense outcomes than one batch has lanes, each feeding a later Pauli and a parity."""
+    operations = []
+    for step in range(BATCH + 40):
+        operations += [
+            ("rotate", "XY", [0, 1], 0.3),
+            ("fault", {"Y": 0.01}, [step % 2]),
+            ("measure", "Z", [0], step + 1, step % 3 == 0),
+            ("if", step + 1, [("rotate", "Z", [1], np.pi)]),
+            ("xor", 0, 0, step + 1),
+        ]
+    program = build(2, BATCH + 41, operations, 0)
+    frames = compile_frames(program, 1e9)
+    table = compile_tape(sign_map(lower(program, merge=False), 10**6))
+    visible = table.readout.words
+    assert len(table.tape.byproducts) > BATCH
+    assert (frames.tape.byproducts[:, :visible] == table.tape.byproducts[:, :visible]).all()
+    assert (frames.source.base[:visible] == table.base[:visible]).all()
+    assert compile_frames(program, max_row_bytes=1000) is None

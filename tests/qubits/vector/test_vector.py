@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from qiskit.circuit.library import quantum_volume
+from qiskit.quantum_info import Statevector
 
+from benchmarks.dense import grover
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.program.controlled import joint_phase
 from noisymagic.qubits.vector import stages
 from noisymagic.qubits.vector.fusion import read_unitary
 from noisymagic.qubits.vector.route import VectorRoute
+from qiskit_noisymagic import NoisyMagicBackend
 from tests.qubits.oracle import PAULI, build, distribution, draw, random_axis, request
-from tests.statistics import assert_fits
+from tests.statistics import assert_fits, assert_rate
 
 
 def random_rotations(n, length, rng):
@@ -106,3 +110,22 @@ def test_measurements_must_be_final_and_on_one_qubit(later):
     first = [("rotate", "X", [0], 0.3), ("measure", "Z", [0], 0, False)]
     assert read_unitary(build(3, 2, first, 0))
     assert read_unitary(build(3, 2, [*first, later], 0)) is None
+
+
+def test_quantum_volume_follows_its_state_vector():
+    circuit, backend = quantum_volume(11, seed=3), NoisyMagicBackend(seed_simulator=1)
+    ideal = Statevector(circuit).probabilities()
+    circuit.measure_all()
+    assert backend.plan(circuit, shots=50_000).route == "fused"
+    counts = backend.run(circuit, shots=50_000).result().get_counts().int_outcomes()
+    assert_fits(counts, dict(enumerate(ideal)))
+
+
+def test_grover_search_succeeds_as_often_as_it_should():
+    circuit, backend = (
+        grover(12, 20).measure_all(inplace=False),
+        NoisyMagicBackend(seed_simulator=1),
+    )
+    assert backend.plan(circuit, shots=20_000).route == "fused"
+    found = backend.run(circuit, shots=20_000).result().get_counts()["1" * 12]
+    assert_rate(found, 20_000, np.sin(41 * np.arcsin(2.0**-6)) ** 2)
