@@ -63,18 +63,25 @@ def _term_seconds(sites: int, level: int, batched: bool) -> float:
     terms.sites[0] = sites
     draw_generators(terms, staircase_pivots(sites, level + 1), stream)
     seconds = best_of(lambda: level_sum(amplitudes, terms, level, stream, stop), 20)
-    amplitudes.first_batched[:] = 99  # A single term shows what the call from Python costs.
+    # The lowest level is only looked up, which shows what the call from Python costs.
     call = best_of(lambda: level_sum(amplitudes, terms, 0, stream, stop), 20)
     return (seconds - call) / 2**level
 
 
 def gauss_sums() -> Rows:
-    yield ["Sites", "Scalar, ns a term", "One batch of 512", "Ratio", "In a tree of 2^17", "Ratio"]
+    yield [
+        "Sites",
+        "Eight at a time, ns a term",
+        "One batch of 512",
+        "Ratio",
+        "In a tree of 2^17",
+        "Ratio",
+    ]
     for sites in (30, 50, 70):
-        scalar = _term_seconds(sites, 12, False)
-        row = [str(sites), figure(1e9 * scalar)]
+        grouped = _term_seconds(sites, 12, False)
+        row = [str(sites), figure(1e9 * grouped)]
         for seconds in (_term_seconds(sites, 9, True), _term_seconds(sites, 17, True)):
-            row += [figure(1e9 * seconds), figure(scalar / seconds)]
+            row += [figure(1e9 * seconds), figure(grouped / seconds)]
         yield row
 
 

@@ -34,6 +34,8 @@ INTRINSICS: dict[str, Callable[..., Any]] = {
     "stopped": lambda flag: bool(flag[0]),
     "load": _load,
     "store": _store,
+    "where_nonzero": lambda words: -(words != 0).astype(np.int64),
+    "gather": lambda words, indices: words.array[indices],
     "splat": lambda value: np.full(8, value, np.float64 if isinstance(value, float) else np.int64),
     "keep": lambda byte, lanes: np.where(_BYTE_BITS[byte & 255], lanes, 0),
     "nonzero": lambda words: int(np.packbits(words != 0, bitorder="little")[0]),

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from noisymagic.kernels.bits import copy_into, fill, lowest_bit, words_for, xor_bit, xor_into
+from noisymagic.kernels.bits import fill, words_for, xor_bit
 from noisymagic.kernels.jit import OVERLOAD_OPTIONS, Array, inlined, kernel
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import random_word, uniform
@@ -87,18 +87,6 @@ def draw_term(terms: Terms, term: Array, stream: Array) -> None:
         fill(term, 0)
         for site in range(terms.sites[0]):
             xor_bit(term, site, uniform(stream) < terms.odds[site])
-
-
-@inlined
-def next_term(terms: Terms, level: int, index: int, stream: Array) -> None:
-    """Set `terms.current` to new term number `index` of a level; call with index = 0, 1, 2..."""
-    if not terms.subspace:
-        draw_term(terms, terms.current, stream)
-    elif index == 0:
-        copy_into(terms.current, terms.first)
-        xor_into(terms.current, terms.generators[level])
-    else:
-        xor_into(terms.current, terms.generators[lowest_bit(index)])  # Gray code
 
 
 def propose(source: Any, terms: Terms, stream: Array) -> complex:

@@ -1,6 +1,7 @@
 """The Gauss-sum kernels against their definition, on both sides of 64 and 128 sites."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from noisymagic.kernels.bits import pack_rows, unpack_rows, words_for
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
 from noisymagic.magic.doubling import draw_generators, new_terms
+from noisymagic.qubits.gauss.eight_sums import MAX_SITES, eight_sums
 from noisymagic.qubits.gauss.graph import HIGH, ODD, SWAPPED, VANISHES
 from noisymagic.qubits.gauss.level_sums import (
+    first_amplitude,
     gauss_sum,
     level_sum,
     new_amplitudes,
@@ -60,26 +63,41 @@ def test_one_sum_is_its_definition(size, density, odd):
 def test_the_sum_over_no_sites_is_one_whatever_the_last_shot_left():
     amplitudes, *_ = random_graph(64, np.random.default_rng(0), 0.5)
     amplitudes.work.masks[:] = amplitudes.graph.masks
-    assert scalar(amplitudes, np.zeros(1, np.int64), 0) == 1
+    assert first_amplitude(amplitudes, new_terms(True, 64), new_stream()) == 1
+
+
+@pytest.mark.parametrize("size", [size for size in SIZES if size <= MAX_SITES])
+@pytest.mark.parametrize(("density", "odd"), [(0.5, 0.5), (0.5, 0), (0.04, 0.9), (0.02, 0.1)])
+def test_eight_sums_are_eight_single_ones(size, density, odd):
+    rng = np.random.default_rng(size)
+    amplitudes, _, _, swapped = random_graph(size, rng, density, odd)
+    graph, group = amplitudes.graph, amplitudes.group
+    for _ in range(30):
+        terms = pack_rows(swapped ^ (rng.random((8, size)) < rng.random((8, 1))))
+        group.terms[:] = terms.T
+        eight_sums(graph, group.terms, group.changes, size, group.values)
+        assert group.values.tolist() == [gauss_sum(graph, amplitudes.work, t, size) for t in terms]
 
 
 @pytest.mark.parametrize("size", SIZES[1:])
 @pytest.mark.parametrize(("density", "odd"), [(0.5, 0.5), (0.5, 0), (0.04, 0.9)])
-@pytest.mark.parametrize("first_batched", [0, 4])
+@pytest.mark.parametrize("first_batched", [3, 6])
 def test_each_level_is_the_sum_of_its_terms(size, density, odd, first_batched):
     rng, stream = np.random.default_rng(size), new_stream(size)
     amplitudes, *_ = random_graph(size, rng, density, odd, first_batched)
-    depth = min(size, 13 if first_batched else 11)
+    depth = min(size, 13 if first_batched > 3 else 11)
     terms = new_terms(True, size)
     terms.sites[0] = size
     terms.first[:] = pack_rows(rng.integers(2, size=size))
     draw_generators(terms, staircase_pivots(size, depth), stream)
-    block = terms.first[None].copy()
+    block, first = terms.first[None].copy(), scalar(amplitudes, terms.first, size)
+    assert first_amplitude(amplitudes, terms, stream) == pytest.approx(first / (abs(first) or 1))
+    scale = math.sqrt(2) ** amplitudes.scale[0]
     for level in range(depth):
         new = block ^ terms.generators[level]
         expected = sum(scalar(amplitudes, term, size) for term in new)
         found = level_sum(amplitudes, terms, level, stream, new_flag())
-        assert found == pytest.approx(expected, abs=1e-7)
+        assert found * scale == pytest.approx(expected, abs=1e-7)
         block = np.concatenate([block, new])
     assert len(np.unique(block, axis=0)) == 2**depth
 

@@ -1,8 +1,9 @@
 """The sums of amplitudes that doubling rejection asks for, once a record has fixed the graph.
 
-The lowest levels go term by term. One batch then serves all other levels below nine, its terms
-being the first term plus the span of the first nine generators. Each higher level walks a tree of
-batches, which branches at the pivot of each further generator.
+The lowest levels go eight terms at a time, and the first eight serve three of them. One batch can
+serve all other levels below nine, its terms being the first term plus the span of the first nine
+generators. Each higher level walks a tree of batches, which branches at the pivot of each further
+generator.
 """
 
 from __future__ import annotations
@@ -23,13 +24,13 @@ from noisymagic.kernels.bits import (
     xor_into,
 )
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.kernels.lanes import WIDTH, aligned_zeros, splat
+from noisymagic.kernels.lanes import WIDTH, aligned_zeros, keep, splat, store
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import random_word
-from noisymagic.magic.doubling import MAX_DEPTH, Terms, next_term
+from noisymagic.magic.doubling import MAX_DEPTH, Terms, draw_term
+from noisymagic.qubits.gauss.eight_sums import CHANGE_WORDS, MAX_SITES, eight_sums
 from noisymagic.qubits.gauss.graph import (
-    ALIVE,
-    PENDING,
+    FAR,
     VANISHES,
     Graph,
     copy_graph,
@@ -37,7 +38,6 @@ from noisymagic.qubits.gauss.graph import (
     select_term,
     sum_out,
 )
-from noisymagic.qubits.gauss.one_word import one_word_sum
 from noisymagic.qubits.gauss.sliced import (
     EIGHTH_ROOTS,
     LANE_LEVELS,
@@ -50,6 +50,10 @@ from noisymagic.qubits.gauss.sliced import (
     state_words,
 )
 
+GROUP_LEVELS = 3  # 2^3 terms in a group
+_LANES_WITH_GENERATOR = (0b10101010, 0b11001100, 0b11110000)
+
+_POWERS = 2.0 ** (np.arange(-32, 32) / 2)
 _TERMS = np.arange(1 << LANE_LEVELS)
 # Value j has the terms of a batch that include generator j.
 _WITH_GENERATOR = pack_rows(_TERMS >> np.arange(LANE_LEVELS)[:, None] & 1).ravel()
@@ -75,11 +79,18 @@ class Batches(NamedTuple):
     forks: Array  # how many vertices are left at each branching
 
 
+class Group(NamedTuple):
+    terms: Array  # [word, lane]
+    values: Array  # [lane], as `gauss_sum` returns them
+    changes: Array  # scratch
+
+
 class Amplitudes(NamedTuple):
     graph: Graph  # for the current record
     work: Graph
     scale: Array  # one element: the first term's root_twos, which keeps the sums in range
     first_batched: Array  # for each number of sites, the level from which a batch pays
+    group: Group
     batches: Batches
 
 
@@ -94,48 +105,108 @@ def new_amplitudes(
         np.zeros(MAX_DEPTH, np.int64),
     )
     graph, work = new_graph(max_sites, words), new_graph(max_sites, words)
-    return Amplitudes(graph, work, np.zeros(1, np.int64), first_batched, batches)
+    group = Group(
+        aligned_zeros((words_for(max_sites), WIDTH)),
+        aligned_zeros((WIDTH,)),
+        aligned_zeros((2 * min(max_sites, MAX_SITES) * CHANGE_WORDS,)),
+    )
+    return Amplitudes(graph, work, np.zeros(1, np.int64), first_batched, group, batches)
 
 
 @kernel
 def gauss_sum(graph: Graph, work: Graph, term: Array, size: int) -> int:
     """Return a term's phase + 8 * root_twos, or VANISHES."""
-    if size <= 64:
-        return one_word_sum(graph, work.edges[0], term[0], size) if size else 0
     words = (size + 63) >> 6
     copy_graph(work, graph, size, words)
     select_term(work, term, size, words)
-    work.masks[PENDING, 0], work.masks[ALIVE, 0] = 0, -1  # The first 64 go the quicker way.
-    upper = sum_out(work, size, words, work.masks)  # Without coins, no constraint is written.
-    lower = one_word_sum(work, work.edges[0], term[0], 64)
-    if upper == VANISHES or lower == VANISHES:
-        return VANISHES
-    return ((upper + lower) & 7) + 8 * ((upper >> 3) + (lower >> 3))
+    return sum_out(work, size, words, work.masks)  # Without coins, no constraint is written.
+
+
+@kernel
+def first_amplitude(amplitudes: Amplitudes, terms: Terms, stream: Array) -> complex:
+    """Return the first term's amplitude, and make it set the scale. Its group is kept."""
+    copy_into(terms.current, terms.first)
+    _sum_group(amplitudes, terms, stream)
+    value = amplitudes.group.values[0]
+    amplitudes.scale[0] = value >> 3
+    return 0j if value == VANISHES else EIGHTH_ROOTS[value & 7]
+
+
+@kernel
+def _sum_group(amplitudes: Amplitudes, terms: Terms, stream: Array) -> None:
+    """Overwrite the group with `terms.current` and seven more: its coset, or fresh draws."""
+    group, size = amplitudes.group, terms.sites[0]
+    if terms.subspace:
+        _span_group(group.terms, terms)
+    else:
+        for lane in range(WIDTH):
+            if lane:
+                draw_term(terms, terms.current, stream)
+            for word in range(len(group.terms)):
+                group.terms[word, lane] = terms.current[word]
+    if 0 < size <= MAX_SITES:
+        eight_sums(amplitudes.graph, group.terms, group.changes, size, group.values)
+        return
+    for lane in range(WIDTH):
+        term = amplitudes.work.masks[FAR]  # Selecting reads it before the sum overwrites it.
+        for word in range(len(group.terms)):
+            term[word] = group.terms[word, lane]
+        group.values[lane] = gauss_sum(amplitudes.graph, amplitudes.work, term, size)
 
 
 @inlined
-def first_amplitude(amplitudes: Amplitudes, terms: Terms) -> complex:
-    """Return the first term's amplitude, and make it set the scale."""
-    value = gauss_sum(amplitudes.graph, amplitudes.work, terms.first, terms.sites[0])
-    amplitudes.scale[0] = value >> 3
-    return 0j if value == VANISHES else EIGHTH_ROOTS[value & 7]
+def _span_group(lanes: Array, terms: Terms) -> None:
+    """Generators past the shot's depth are stale, but no level adds up their terms."""
+    for word in range(len(lanes)):
+        coset, sites = splat(terms.current[word]), terms.sites[0] - 64 * word
+        for level in range(GROUP_LEVELS):
+            coset ^= keep(_LANES_WITH_GENERATOR[level], splat(terms.generators[level, word]))
+        store(lanes[word], 0, coset & (-1 if sites >= 64 else (1 << max(0, sites)) - 1))
+
+
+@inlined
+def _add_up_group(values: Array, scale: int) -> complex:
+    result = 0j
+    for value in values:
+        if value != VANISHES:
+            result += EIGHTH_ROOTS[value & 7] * _root_two_to_the((value >> 3) - scale)
+    return result
+
+
+@inlined
+def _root_two_to_the(power: int) -> float:
+    return _POWERS[power + 32] if -32 <= power < 32 else math.sqrt(2) ** power
+
+
+@inlined
+def _sum_in_groups(
+    amplitudes: Amplitudes, terms: Terms, level: int, stream: Array, stop: Array
+) -> complex:
+    copy_into(terms.current, terms.first)
+    result = 0j
+    for index in range(1 << (level - GROUP_LEVELS)):
+        if terms.subspace:  # in Gray order
+            changed = GROUP_LEVELS + lowest_bit(index) if index else level
+            xor_into(terms.current, terms.generators[changed])
+        else:
+            draw_term(terms, terms.current, stream)
+        _sum_group(amplitudes, terms, stream)
+        result += _add_up_group(amplitudes.group.values, amplitudes.scale[0])
+        if stopped(stop):
+            break
+    return result
 
 
 @inlined
 def level_sum(
     amplitudes: Amplitudes, terms: Terms, level: int, stream: Array, stop: Array
 ) -> complex:
+    """Return the sum of a level's new terms. The levels come in order, after `first_amplitude`."""
     size, scale, batches = terms.sites[0], amplitudes.scale[0], amplitudes.batches
+    if level < GROUP_LEVELS:
+        return _add_up_group(amplitudes.group.values[1 << level : 2 << level], scale)
     if level < amplitudes.first_batched[size]:
-        result = 0j
-        for index in range(1 << level):
-            next_term(terms, level, index, stream)
-            value = gauss_sum(amplitudes.graph, amplitudes.work, terms.current, size)
-            if value != VANISHES:
-                result += EIGHTH_ROOTS[value & 7] * math.sqrt(2) ** ((value >> 3) - scale)
-            if stopped(stop):
-                break
-        return result
+        return _sum_in_groups(amplitudes, terms, level, stream, stop)
     if level >= LANE_LEVELS and terms.subspace:
         return _sum_tree(batches, amplitudes.graph, terms, level, scale, stop)
     result = 0j

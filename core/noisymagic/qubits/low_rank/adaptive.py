@@ -163,7 +163,7 @@ def _propose(attempts: Attempts, terms: Terms, stream: Array) -> complex:
     _walk_term(attempts.compiled, walk, terms.first, size, stream)
     replay(attempts.ancillas, walk.events[: walk.counts[0]], walk.events[:0])
     read_graph(attempts.ancillas, size, attempts.amplitudes.graph)
-    return first_amplitude(attempts.amplitudes, terms)
+    return first_amplitude(attempts.amplitudes, terms, stream)
 
 
 @inlined

@@ -10,7 +10,8 @@ import numpy as np
 from noisymagic.kernels.jit import Array
 from noisymagic.magic.budget import Budget
 from noisymagic.qubits.costs import chunk_for
-from noisymagic.qubits.gauss.level_sums import staircase_pivots
+from noisymagic.qubits.gauss.eight_sums import MAX_SITES
+from noisymagic.qubits.gauss.level_sums import GROUP_LEVELS, staircase_pivots
 from noisymagic.qubits.gauss.sliced import LANE_LEVELS, state_words
 from noisymagic.route import Estimate, Request
 
@@ -21,10 +22,10 @@ def term_seconds(sites: float, words: float) -> float:
 
 
 def gauss_sum_seconds(sites: int) -> float:
-    """One term's amplitude. The first 64 sites go the quicker way."""
-    first = min(sites, 64)
-    others = term_seconds(sites, math.ceil(sites / 64)) * (sites - first) / max(sites, 1)
-    return 25e-9 + first * (1.2e-9 + 0.03e-9 * first) + 1.5 * others
+    """One term's amplitude, in a group of eight."""
+    if sites > MAX_SITES:
+        return term_seconds(sites, math.ceil(sites / 64))
+    return 5e-9 + sites * (1e-9 + 0.012e-9 * sites) * (1 if sites <= 64 else 1.6)
 
 
 def batch_seconds(sites: float) -> float:
@@ -39,7 +40,7 @@ def first_batched(max_sites: int) -> Array:
 
 def _first_batched(sites: int) -> int:
     ratio = batch_seconds(sites) / gauss_sum_seconds(sites)
-    return min(LANE_LEVELS, max(0, round(math.log2(ratio)) - 1))
+    return min(LANE_LEVELS, max(GROUP_LEVELS, round(math.log2(ratio)) - 1))
 
 
 def shot_seconds(budget: Budget, subspace: bool, proposal_seconds: float | None) -> float:
@@ -48,11 +49,11 @@ def shot_seconds(budget: Budget, subspace: bool, proposal_seconds: float | None)
     def cost(sites: int, depth: int) -> float:
         extent = math.exp(min(600, budget.log_extents[sites]))
         term, batch = gauss_sum_seconds(sites), batch_seconds(sites)
-        proposal = 2 * term + term_seconds(sites, math.ceil(sites / 64))
+        proposal = 10.5 * term + term_seconds(sites, math.ceil(sites / 64))
         forks = staircase_pivots(sites, depth)[LANE_LEVELS:].tolist() if subspace else []
-        seconds = extent * (proposal if proposal_seconds is None else proposal_seconds)
+        seconds = extent * (proposal if proposal_seconds is None else proposal_seconds + 8 * term)
         switch, redone = _first_batched(sites), 0.0
-        for level in range(depth):
+        for level in range(GROUP_LEVELS, depth):
             visits = 1 + (extent - 1) / 2**level
             if level < switch:
                 seconds += visits * term * 2**level

@@ -87,7 +87,7 @@ def _propose(trajectory: Trajectory, terms: Terms, stream: Array) -> complex:
     trajectory.constraints[0, 0] = trajectory.inherited[0]
     while True:
         _toss_coins(trajectory, size, stream)
-        amplitude = first_amplitude(amplitudes, terms)
+        amplitude = first_amplitude(amplitudes, terms, stream)
         if amplitude:
             return amplitude
         words = ((size + 63) >> 6) + len(trajectory.coins)
