@@ -7,6 +7,7 @@ import pytest
 
 from stim_noisymagic import Circuit
 from tests.statistics import assert_rate, assert_same
+from tests.stim_adapter.faulty import assert_faults_make_it_fail
 from tests.stim_adapter.programs import counts
 
 FOLDER = os.environ.get("NOISYMAGIC_CIRCUITS")
@@ -52,3 +53,29 @@ def test_samples_agree_with_clifft(name):
     theirs = clifft.sample(clifft.compile(text), shots, seed=2)
     assert_same(counts(ours[1]), counts(theirs.observables))
     assert_same(*(counts(rows.sum(axis=1)[:, None]) for rows in (ours[0], theirs.detectors)))
+
+
+@pytest.mark.parametrize(("size", "distance"), [(3, 2), (5, 3)])
+def test_the_fault_distance_of_cultivation(size, distance):
+    text = text_of(f"msc_d{size}_inject_cultivate_p1e-3")
+    faults = Circuit(text).fewest_faults()
+    assert len(faults) == distance
+    assert_faults_make_it_fail(text, faults)
+
+
+@pytest.mark.parametrize(
+    ("size", "p", "kept", "published"),
+    [
+        (3, 0.0005, 0.8285997, 1.640659e-7),
+        (3, 0.001, 0.6867847, 8.982791e-7),
+        (3, 0.01, 0.0249116, 8.711085e-4),
+        pytest.param(5, 0.001, 0.1439556, 3.328425e-9, marks=pytest.mark.slow),
+    ],
+)
+def test_the_published_error_rates_of_cultivation(size, p, kept, published):
+    """Wan and Zapirain, arXiv:2609.18922, found them by tensor contraction."""
+    text = text_of(f"msc_d{size}_inject_cultivate_p1e-3").replace("0.001", str(p))
+    rate = Circuit(text).error_rate(precision=0.02, seed=1)
+    assert rate.std_error <= 0.02 * rate.value
+    assert rate.value == pytest.approx(published, rel=1e-6, abs=3 * rate.std_error)
+    assert rate.acceptance == pytest.approx(kept, rel=0.01)

@@ -17,20 +17,26 @@ from noisymagic.qubits.compile.reordering import reschedule
 from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
 from noisymagic.route import Request
 
+_NARROW = 12  # Up to this width, one shot costs less than pricing another order.
+
 
 def reference_shot(program: Program, max_seconds: float, max_memory_bytes: float) -> Array:
-    """Return one packed row: without noise, each outcome takes its likelier value, 0 on a tie."""
+    """Return one packed row: without noise, each outcome takes its likelier value, 0 on a tie.
+
+    That depends on the order of the measurements, so it must stay as it was written.
+    """
     noiseless = replace(
         program,
         code=keep_rows(program.code, ~np.isin(program.code[:, 0], (FAULT, MISREAD))),
         site_radii=np.ones(len(program.site_radii)),
     )
     request = Request(1, 0.0, "exact", "tight", max_memory_bytes)
-    routes = [
-        StepwiseRoute(lowered, request, thin=False, likeliest=True)
-        for lowered in (reschedule(lower(noiseless, merge=True)), lower(noiseless, merge=False))
-    ]
-    route = min(routes, key=lambda route: route.estimate.seconds)
+    lazy = reschedule(lower(noiseless, merge=True))
+    route = StepwiseRoute(lazy, request, thin=False, likeliest=True)
+    if (route.estimate.width or 0) > _NARROW:
+        # Merging and reordering can tear apart the rotations of a Toffoli on classical bits.
+        plain = StepwiseRoute(lower(noiseless, merge=False), request, thin=False, likeliest=True)
+        route = min(route, plain, key=lambda each: each.estimate.seconds)
     if not (
         route.estimate.seconds < max_seconds and route.estimate.memory_bytes <= max_memory_bytes
     ):
