@@ -93,7 +93,7 @@ def chosen_detectors(block: Block, postselect: Postselect) -> Sequence[int]:
         return range(block.detectors)
     if not isinstance(postselect, Iterable):
         raise TypeError(f"{accepted}, got {postselect!r}.")
-    chosen = set()
+    chosen: set[int] = set()
     for index in postselect:
         if isinstance(index, bool) or not isinstance(index, Integral):
             raise TypeError(f"{accepted}, but it holds {index!r}. For a mask, use np.flatnonzero.")

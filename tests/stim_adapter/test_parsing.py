@@ -1,15 +1,20 @@
 import pickle
+import re
 import subprocess
 import sys
 
+import hypothesis
 import pytest
 import stim
+from hypothesis import strategies
 
 from noisymagic import UnsupportedOperationError
+from noisymagic.noise import Dephasing
 from stim_noisymagic import Circuit
 from stim_noisymagic.parsing import parse
 from stim_noisymagic.printing import exact_text, to_stim
 from stim_noisymagic.rewriting import with_scaled_noise
+from stim_noisymagic.translate import translate
 
 DIGITS = (
     "R_Z(0.12345678901234566) 0\nX_ERROR(0.0012345678901234567) 0\nDEPOLARIZE3(0.1234567891) 0 1 2"
@@ -165,3 +170,20 @@ def test_scaling_multiplies_probabilities_and_nothing_else():
         with_scaled_noise(block, 5)
     with pytest.raises(ValueError, match="at least 0"):
         with_scaled_noise(block, -1)
+
+
+WORDS = ["H", "CX", "M", "MPP", "T", "R_Z", "CCZ", "E", "DETECTOR", "REPEAT", "S", "I", "I_ERROR"]
+WORDS += [" 0", " 1", " 2", " X0", "*Z1", " rec[-1]", " sweep[0]", "(0.5)", "[T]", "[R_Z(1)]"]
+WORDS += [*" \n\n\t{}[]()#!*,\\-é"]
+
+
+@hypothesis.settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@hypothesis.given(strategies.lists(strategies.sampled_from(WORDS), max_size=6).map("".join))
+def test_any_text_is_read_or_refused_by_line_and_stim_reads_what_we_print(text):
+    try:
+        circuit = Circuit("M 0\n" + text)
+    except ValueError as error:
+        assert re.match(r"Line \d+: [^\n]*$", str(error))
+    else:
+        assert circuit.to_stim().num_measurements == circuit.num_measurements
+        translate(parse(str(circuit)), Dephasing(0), detectors=True)

@@ -9,9 +9,9 @@ import numpy as np
 from noisymagic.errors import TooCostlyError
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.stopping import new_flag
-from noisymagic.program.opcodes import FAULT, MISREAD
+from noisymagic.program.opcodes import CHANNEL, FAULT, FIELDS, MISREAD, PAULI
 from noisymagic.program.operands import keep_rows
-from noisymagic.program.ops import Program
+from noisymagic.program.ops import Program, Tables
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.compile.reordering import reschedule
 from noisymagic.qubits.dense.stepwise_route import StepwiseRoute
@@ -25,11 +25,8 @@ def reference_shot(program: Program, max_seconds: float, max_memory_bytes: float
 
     That depends on the order of the measurements, so it must stay as it was written.
     """
-    noiseless = replace(
-        program,
-        code=keep_rows(program.code, ~np.isin(program.code[:, 0], (FAULT, MISREAD))),
-        site_radii=np.ones(len(program.site_radii)),
-    )
+    code = keep_rows(program.code, ~np.isin(program.code[:, 0], (FAULT, CHANNEL, MISREAD)))
+    noiseless = with_noiseless_code(program, code)
     request = Request(1, 0.0, "exact", "tight", max_memory_bytes)
     lazy = reschedule(lower(noiseless, merge=True))
     route = StepwiseRoute(lazy, request, thin=False, likeliest=True)
@@ -45,3 +42,18 @@ def reference_shot(program: Program, max_seconds: float, max_memory_bytes: float
             "qubits, which is beyond max_seconds or max_memory_mb. Use raw=True, which needs none."
         )
     return route.sample(0, 0, 1, new_flag()).packed[0]
+
+
+def with_noiseless_code(program: Program, code: Array) -> Program:
+    """Return the program with these rows, which hold no channel, and with perfect magic.
+
+    Most of a noisy program's Paulis are faults. They are dropped, since lowering widens them all.
+    """
+    code, with_pauli = code.copy(), FIELDS[code[:, 0], 0] == PAULI
+    firsts = program.paulis.starts[code[with_pauli, 1]]
+    sizes = program.paulis.starts[code[with_pauli, 1] + 1] - firsts
+    starts = np.append(0, np.cumsum(sizes))
+    values = program.paulis.values[np.repeat(firsts - starts[:-1], sizes) + np.arange(starts[-1])]
+    code[with_pauli, 1] = np.arange(len(sizes))
+    radii = np.ones(len(program.site_radii))
+    return replace(program, code=code, paulis=Tables(starts, values), site_radii=radii)
