@@ -88,7 +88,7 @@ def test_the_count_agrees_with_stims_search(task, distance):
 @pytest.mark.parametrize(
     ("noise", "described"),
     [
-        ("PAULI_CHANNEL_2(0,0,0,0,0,0,0.1,0,0,0,0,0,0,0,0) 9 4", "line 2: X9*Z4"),
+        ("PAULI_CHANNEL_2(0,0,0,0,0,0,0.1,0,0,0,0,0,0,0,0) 9 4", "line 2: Z4*X9"),
         ("E(0.1) X4\nELSE_CORRELATED_ERROR(0.1) Y9 Z4", "line 3: Z4*Y9"),
         ("HERALDED_PAULI_CHANNEL_1(0,0.1,0,0) 4 9", "line 2: X9, heralded by measurement 1"),
         (
@@ -110,3 +110,10 @@ def test_a_fault_is_placed_in_the_file(noise, described):
 
 def test_a_circuit_that_fails_by_itself_needs_no_fault():
     assert Circuit("RX 0\nT 0\nMX 0\nOBSERVABLE_INCLUDE(0) rec[-1]").fewest_faults() == []
+
+
+def test_two_errors_of_one_chain_never_strike_together():
+    text = "E(0.1) X0 X1\n%s(0.1) X0\nM 0 1\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    assert [fault.line for fault in Circuit(text % "E").fewest_faults()] == [1, 2]
+    with pytest.raises(ValueError, match="faults"):
+        Circuit(text % "ELSE_CORRELATED_ERROR").fewest_faults()
