@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisymagic.program.opcodes import MEASURE
-from noisymagic.running import faults as core
+from noisymagic.running.faults import Fault as ProgramFault
+from noisymagic.running.faults import fewest_faults
 from noisymagic.running.options import Options
 from stim_noisymagic.instructions import Block, Instruction
 from stim_noisymagic.noise import HERALDED, correlated_error
@@ -42,10 +43,10 @@ def located_faults(
 ) -> list[Fault]:
     require_observable(block)
     reading, translation = placed_reading(block, options, postselect, raw)
-    return [_locate(fault, translation) for fault in core.fewest_faults(reading, options)]
+    return [_locate(fault, translation) for fault in fewest_faults(reading, options)]
 
 
-def _locate(fault: core.Fault, translation: Translation) -> Fault:
+def _locate(fault: ProgramFault, translation: Translation) -> Fault:
     code, numbers = translation.program.code, translation.qubits
     (instructions, passes), offset = translation.places.find(fault.row)
     first = instructions[0]

@@ -1,9 +1,13 @@
 """The Stim files of clifft-bench, from the folder that NOISYMAGIC_CIRCUITS names."""
 
 import os
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
 
 from stim_noisymagic import Circuit
 from tests.statistics import assert_rate, assert_same
@@ -35,24 +39,30 @@ def test_the_published_share_is_kept(name):
     assert_rate(tally.kept, shots, *KEPT[name])
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "coherent_d3_r1",
-        "coherent_d5_r1",
-        "distillation",
-        "quantum_volume_q10_seed42",
-        pytest.param("quantum_volume_q20_seed42", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.parametrize("name", ["coherent_d3_r1", "coherent_d5_r1", "distillation"])
 def test_samples_agree_with_clifft(name):
-    text, shots = text_of(name), 10 if "q20" in name else 5000
+    text, shots = text_of(name), 5000
     sampler = Circuit(text).compile_detector_sampler(1, raw=True, delta=0)
     ours = sampler.sample(shots, separate_observables=True)
     clifft = pytest.importorskip("clifft")
     theirs = clifft.sample(clifft.compile(text), shots, seed=2)
     assert_same(counts(ours[1]), counts(theirs.observables))
     assert_same(*(counts(rows.sum(axis=1)[:, None]) for rows in (ours[0], theirs.detectors)))
+
+
+@pytest.mark.parametrize("size", [10, pytest.param(20, marks=pytest.mark.slow)])
+def test_quantum_volume_has_the_cross_entropy_of_aers_state(size):
+    text, shots = text_of(f"quantum_volume_q{size}_seed42"), 5000
+    circuit = QuantumCircuit(size)
+    for name, angles, targets in re.findall(r"^(U3|CX)(?:\((.*)\))? (.*)$", text, re.MULTILINE):
+        radians = [np.pi * float(angle) for angle in angles.split(",") if angle]
+        (circuit.u if name == "U3" else circuit.cx)(*radians, *map(int, targets.split()))
+    circuit.save_probabilities()
+    chances = AerSimulator(max_parallel_threads=1).run(circuit).result().data()["probabilities"]
+    measured = map(int, " ".join(re.findall(r"^M (.*)$", text, re.MULTILINE)).split())
+    rows = Circuit(text).compile_sampler(1, delta=0).sample(shots)
+    seen = chances[rows @ [1 << qubit for qubit in measured]]
+    assert abs(seen.mean() - chances @ chances) < 5 * seen.std() / np.sqrt(shots)
 
 
 @pytest.mark.parametrize(("size", "distance"), [(3, 2), (5, 3)])

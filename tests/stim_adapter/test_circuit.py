@@ -60,7 +60,7 @@ def random_text(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_tallies_of_random_programs_agree_with_a_density_matrix(seed):
-    text, shots = random_text(seed), 20_000
+    text, shots = random_text(seed), 200_000
     tally = Circuit(text).tally(shots, [0], seed=seed, raw=True, magic_noise=0.1, delta=0)
     seen = {"discard": tally.discards, "success": tally.kept - tally.errors, "error": tally.errors}
     assert_fits(seen, exact_outcomes(text, flip=0.05))
