@@ -8,9 +8,10 @@ import numpy as np
 
 from noisymagic.kernels.jit import Array
 from noisymagic.qubits import costs
-from noisymagic.qubits.dense.register import COLLAPSE, KIND, WIDTH_BEFORE
+from noisymagic.qubits.dense.register import COLLAPSE, KIND, SPIN, WIDTH_BEFORE
 from noisymagic.qubits.dense.tape_sources import FlipSource
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
+from noisymagic.qubits.dense.tape_tiles import TILED_WIDTH, shared_steps
 from noisymagic.route import Request
 
 _SORT_SECONDS = 8e-9  # for each shot, if any sign varies
@@ -18,6 +19,7 @@ _PATTERN_WORD_SECONDS = 60e-9  # to sort each distinct pattern of signs
 _OUTCOME_SECONDS, _WORD_SECONDS = 1.5e-9, 0.3e-9  # for each shot
 _START_SECONDS = 60e-6  # of a chunk
 _CACHED_WIDTH, _CACHED_SHARE = 16, 0.6  # of `costs.dense_step_seconds`, with its sines at hand
+_TILED_SHARE = 0.45  # of the same, for a rotation well into a run of tiles
 
 _SHOT_WORDS = 4  # beside its flips, to sort it
 _FLIP_BYTES = 2**25  # of one chunk
@@ -33,6 +35,9 @@ class GroupedCosts:
         self._open_outcomes = coins + np.cumsum(is_collapse) - is_collapse
         self._last_sign = np.flatnonzero(~is_collapse & (tape.links != SAME_SIGN))[-1:]
         share = np.where(widths <= _CACHED_WIDTH, _CACHED_SHARE, 1)
+        spins = tape.steps[: shared_steps(tape), KIND] == SPIN
+        tiled = 2 + np.flatnonzero(spins[2:] & spins[1:-1] & spins[:-2])
+        share[tiled[widths[tiled] >= TILED_WIDTH]] = _TILED_SHARE
         #: The seconds of each step, for one group.
         self.passes = costs.dense_step_seconds(widths) * np.where(is_collapse, 2, share)
 

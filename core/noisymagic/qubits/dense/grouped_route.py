@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 
@@ -12,18 +11,17 @@ from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import aligned_zeros
 from noisymagic.kernels.streams import new_stream, random_word
 from noisymagic.qubits.compile.signs import SignMap
-from noisymagic.qubits.dense.amplitudes import evolve, spin, state_size
+from noisymagic.qubits.dense.amplitudes import state_size
 from noisymagic.qubits.dense.grouped import Playing, play_tape
 from noisymagic.qubits.dense.grouped_costs import GroupedCosts
 from noisymagic.qubits.dense.grouped_order import by_signs
-from noisymagic.qubits.dense.register import KIND, SPIN, WIDTH_BEFORE
+from noisymagic.qubits.dense.register import WIDTH_BEFORE
 from noisymagic.qubits.dense.tape import CompiledTape, compile_tape
 from noisymagic.qubits.dense.tape_sources import FlipSource, TableFlips
-from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
+from noisymagic.qubits.dense.tape_steps import Tape
+from noisymagic.qubits.dense.tape_tiles import play_shared_steps
 from noisymagic.qubits.stabilizer.flips import read_out
 from noisymagic.route import Estimate, Request, Route, Samples, SharedChunkRoute
-
-_SHARED_WIDTH = 18  # from here on, one pass is worth spreading over threads
 
 
 def grouped_routes(signs: SignMap | None, request: Request) -> Iterator[Route]:
@@ -83,7 +81,7 @@ class TapeRoute(SharedChunkRoute):
         tape, parts = self._tape, [by_signs(flips, self._readout.words)]
         arenas = [aligned_zeros((self._costs.arena_floats(len(flips)),), np.float64)]
         arenas[0][0] = 1
-        start = self._play_shared_steps(arenas[0], stop, pool, threads) if pool else 0
+        start = play_shared_steps(tape, arenas[0], stop, pool, threads)
         if pool and flips.shape[1] > self._readout.words and self._costs.passes.sum() > 1e-4:
             parts = np.array_split(parts[0], min(threads, len(flips)))
             for _ in parts[1:]:
@@ -98,23 +96,6 @@ class TapeRoute(SharedChunkRoute):
             play_tape(tape, self._turns, start, flips, space, key, stop)
 
         list((pool.map if pool else map)(play, parts, arenas))
-
-    def _play_shared_steps(
-        self, state: Array, stop: Array, pool: ThreadPoolExecutor, threads: int
-    ) -> int:
-        """Take the steps before the first split on all threads. Return how many they are."""
-        tape = self._tape
-        shared = int(np.argmax(tape.links != SAME_SIGN))
-        if tape.steps[shared, WIDTH_BEFORE] < _SHARED_WIDTH:
-            return 0
-        for step, angle in zip(tape.steps[:shared], tape.angles, strict=False):
-            if stop[0]:
-                break
-            if step[KIND] == SPIN and step[WIDTH_BEFORE] >= _SHARED_WIDTH:
-                list(pool.map(partial(spin, state, step, angle, parts=threads), range(threads)))
-            else:
-                evolve(state, step, angle)
-        return shared
 
 
 class GroupedRoute(TapeRoute):
