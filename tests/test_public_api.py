@@ -18,8 +18,9 @@ from qiskit_noisymagic import NoisyMagicBackend
 
 RECORD = Path(__file__).with_name("public_api.json")
 MODULES = ["noisymagic", "noisymagic.magic", "noisymagic.analysis"]
-MODULES += ["qiskit_noisymagic", "cirq_noisymagic"]
+MODULES += ["qiskit_noisymagic", "cirq_noisymagic", "stim_noisymagic"]
 ONLY_RETURNED = {"Plan", "Interrupted", "Ensemble", "FermionEnsemble", "GaussianSplit", "Subspace"}
+ONLY_RETURNED |= {"ErrorRate", "Tally", "ExpectationValue", "PostselectedResult"}
 
 
 def describe(value):
