@@ -15,8 +15,10 @@ from cirq_noisymagic.points import Point, check_circuit, read_circuit, read_expe
 from cirq_noisymagic.results import ExpectationValue, PostselectedResult
 from cirq_noisymagic.selecting import KeyValues
 from noisymagic.noise import Noise
+from noisymagic.running.error_rates import error_rate
 from noisymagic.running.options import Options, check_shots, resolve_seed
 from noisymagic.running.planning.plan import Plan
+from noisymagic.running.rates.result import ErrorRate
 from noisymagic.running.run import prepare
 
 # One lock for all samplers, so that a sampler holds nothing that cannot be pickled.
@@ -128,6 +130,25 @@ class NoisyMagicSampler(cirq.Sampler, cirq.SimulatesExpectationValues):
         """
         point = self._checked(circuit, param_resolver, repetitions, postselect)
         return draw(point.run, self._next_seeds(1)[0], point.postselected)
+
+    def error_rate(
+        self,
+        circuit: cirq.AbstractCircuit,
+        postselect: KeyValues | None = None,
+        expect: KeyValues | None = None,
+        precision: float = 0.05,
+        param_resolver: cirq.ParamResolverOrSimilarType = None,
+    ) -> ErrorRate:
+        """Return how often a shot that has the `postselect` values differs from those of `expect`.
+
+        Both are as in `run_postselected`. `precision` is the relative standard error to reach.
+        """
+        check_circuit(circuit)
+        resolved = cirq.resolve_parameters(circuit, param_resolver)
+        reading, _ = read_circuit(resolved, self._noise, self._options, postselect, expect)
+        if not reading.selection.expected:
+            raise ValueError(f"expect must give the right value of some key, got {expect!r}.")
+        return error_rate(reading, precision, self._next_seeds(1)[0], self._options)
 
     def simulate_expectation_values_sweep(
         self,

@@ -98,3 +98,50 @@ def test_a_key_inside_an_unbounded_loop_is_refused():
     loop = cirq.CircuitOperation(attempt, repeat_until=cirq.KeyCondition(cirq.MeasurementKey("k")))
     with pytest.raises(ValueError, match="another key after the loop"):
         NoisyMagicSampler().run_postselected(cirq.Circuit(loop), {"k": 1})
+
+
+def test_the_error_rate_is_the_density_matrix_s(law):
+    rate = NoisyMagicSampler(0.2, seed=1).error_rate(CIRCUIT, {"k": 0}, {"m": [0, None], "out": 0})
+    kept = {bits: p for bits, p in law.items() if bits[:2] == (0, 0)}
+    wrong = sum(p for bits, p in kept.items() if bits[2] or bits[4])
+    assert rate.exact
+    assert rate.acceptance == pytest.approx(sum(kept.values()), rel=1e-9)
+    assert rate.value == pytest.approx(wrong / sum(kept.values()), rel=1e-9)
+
+
+def test_a_rate_far_below_the_reach_of_shots():
+    """Three copies of a bit, each flipped by one of two noisy T gates, are kept if they agree."""
+    p, qubits = 1e-4, (a, b, c)
+    circuit = cirq.Circuit(
+        [[cirq.H(q), cirq.T(q), cirq.T(q) ** -1, cirq.H(q)] for q in qubits],
+        [
+            cirq.CX(a, b),
+            cirq.CX(a, c),
+            cirq.measure(b, c, key="checks"),
+            cirq.measure(a, key="out"),
+        ],
+    )
+    rate = NoisyMagicSampler(p).error_rate(circuit, postselect={"checks": 0}, expect={"out": 0})
+    flip = p * (1 - p / 2)
+    assert rate.value == pytest.approx(flip**3 / (flip**3 + (1 - flip) ** 3), rel=1e-6, abs=0)
+
+
+def test_an_error_rate_under_damping_comes_from_shots():
+    circuit = cirq.Circuit(cirq.X(a), cirq.amplitude_damp(0.1)(a), cirq.measure(a, key="out"))
+    rate = NoisyMagicSampler(seed=1).error_rate(circuit, expect={"out": 1})
+    assert 0 < rate.std_error <= 0.05 * rate.value and abs(rate.value - 0.1) < 5 * rate.std_error
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({}, "expect must give"),
+        ({"expect": {"m": [None, None]}}, "expect must give"),
+        ({"expect": {"z": 0}}, "expect names the key 'z'"),
+        ({"expect": {"out": 0}, "precision": 0}, "precision"),
+        ({"expect": {"out": 0}, "postselect": {"k": 0, "m": [None, 1]}}, "never|no shot"),
+    ],
+)
+def test_an_error_rate_that_means_nothing_is_refused(arguments, cause):
+    with pytest.raises(ValueError, match=f"(?i){cause}"):
+        NoisyMagicSampler(0.2).error_rate(CIRCUIT, **arguments)
