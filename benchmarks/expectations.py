@@ -18,12 +18,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Clifford, SparsePauliOp
 
 from benchmarks.report import figure, markdown
 from qiskit_noisymagic import EstimatorV2, NoisyMagicBackend
 
-_MOST_TERMS = 1 << 20  # that pauli-prop is given room for
+_MOST_TERMS = 1 << 18  # that pauli-prop is given room for
 _ROUNDING = 1e-9
 
 
@@ -71,27 +71,36 @@ def terms(n: int, *listed: tuple[str, Any]) -> SparsePauliOp:
     return SparsePauliOp.from_sparse_list([(*term, 1) for term in listed], n)
 
 
+def stabilizers(circuit: QuantumCircuit) -> SparsePauliOp:
+    """Return the sum of the stabilizers that the state would have without its T gates."""
+    skeleton = circuit.copy_empty_like()
+    for instruction in circuit:
+        if instruction.name != "t":
+            skeleton.append(instruction)
+    return SparsePauliOp(Clifford(skeleton).to_labels(mode="S"))
+
+
 def cases() -> list[Case]:
     energy = terms(100, *(("X", [q]) for q in range(100)), *(("ZZ", [q, q + 1]) for q in range(99)))
-    middle = terms(100, ("Z", [55]))
+    middle, deep = terms(100, ("Z", [55])), shallow(100, 20)
     return [
         Case("100 qubits, 100 T, 4 layers; 199 terms", shallow(100, 4), energy, 0.1),
-        Case("100 qubits, 100 T, 20 layers; 199 terms", shallow(100, 20), energy, 0.1),
+        Case("100 qubits, 100 T, 20 layers; 100 stabilizers", deep, stabilizers(deep), 0.1),
         Case(
-            "Ising chain of 100, 2 steps; Z on 6 qubits",
+            "Ising chain of 100, 2 steps; Z on 4 qubits",
             kicked_ising(1, 100, 2, 0.6, 0.8),
-            terms(100, ("Z" * 6, range(45, 57, 2))),
+            terms(100, ("Z" * 4, range(45, 53, 2))),
         ),
-        Case("Ising chain of 100, 10 steps; one Z", kicked_ising(1, 100, 10, 0.6, 0.8), middle),
+        Case("Ising chain of 100, 5 steps; one Z", kicked_ising(1, 100, 5, 0.6, 0.8), middle),
         Case("Ising 10 x 10, 3 steps; one Z", kicked_ising(10, 10, 3, 0.6, 0.8), middle),
         Case(
-            "Ising 10 x 10, 4 small steps; one Z, to 0.01",
-            kicked_ising(10, 10, 4, 0.2, 0.3),
+            "Ising 10 x 10, 3 small steps; one Z, to 0.01",
+            kicked_ising(10, 10, 3, 0.2, 0.3),
             middle,
             bound=0.01,
         ),
         Case(
-            "Ising 3 x 3, 10 steps; one Z", kicked_ising(3, 3, 10, 0.6, 0.8), terms(9, ("Z", [4]))
+            "Ising 2 x 3, 20 steps; one Z", kicked_ising(2, 3, 20, 0.6, 0.8), terms(6, ("Z", [4]))
         ),
     ]
 

@@ -11,7 +11,8 @@ import cirq
 
 from cirq_noisymagic import blocks
 from cirq_noisymagic.decomposing import decompose, is_synthesis
-from cirq_noisymagic.gates import FermionMagicState, InjectedT, MagicState
+from cirq_noisymagic.gates import InjectedT, MagicState
+from cirq_noisymagic.modes import holds_fermion_magic
 from cirq_noisymagic.places import located
 from cirq_noisymagic.rotations import gate_rotations
 from noisymagic.errors import UnsupportedOperationError
@@ -34,10 +35,6 @@ _OPERATIONS_IN_A_GADGET = 5
 Conditions = tuple[cirq.Condition, ...]
 
 
-class _Fermionic(Exception):
-    """The circuit holds a fermionic magic state, so its gates consume none."""
-
-
 def gadgetize(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
     """Return a circuit in which each injection is a MagicState, a measurement and a correction.
 
@@ -46,6 +43,8 @@ def gadgetize(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
     are added to "magic" if the circuit uses any of these names. Operations with no injection are
     kept as they are, and so is a fermionic circuit. All symbols must have been resolved.
     """
+    if holds_fermion_magic(circuit):
+        return circuit.unfreeze(copy=True)
     rewriter = _Rewriter(_unused_name(circuit))
     moments: list[cirq.Moment] = []
     for index, moment in enumerate(circuit):
@@ -55,8 +54,6 @@ def gadgetize(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
                 operations += rewriter.rewrite(operation, (), 0)
             except UnsupportedOperationError as error:
                 raise located(error, operation, index) from None
-            except _Fermionic:
-                return circuit.unfreeze(copy=True)
         moments += [moment] if rewriter.gadgets == before else cirq.Circuit(operations).moments
     return cirq.Circuit.from_moments(*moments, tags=circuit.tags)
 
@@ -124,8 +121,6 @@ class _Rewriter:
         self, operation: cirq.Operation, conditions: Conditions, depth: int
     ) -> Iterator[cirq.Operation]:
         gate = operation.gate
-        if isinstance(gate, FermionMagicState):
-            raise _Fermionic
         blocks.check_resolved(operation)
         if any(qubit.dimension != 2 for qubit in operation.qubits):
             return

@@ -8,7 +8,7 @@ import numpy as np
 from cirq_noisymagic.permutations import arithmetic_rotations
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.synthesis import Rotations, diagonal_rotations, matrix_rotations
-from noisymagic.program.unitaries import MAX_MATRIX_QUBITS
+from noisymagic.program.unitaries import MAX_MATRIX_QUBITS, as_rotations
 
 # On n qubits, a general matrix takes about 4^n rotations, and a permutation n 2^(n + 1).
 _MAX_GENERAL_QUBITS = 9
@@ -36,9 +36,8 @@ def synthesize(gate: cirq.Gate) -> Rotations:
     if isinstance(gate, cirq.ArithmeticGate):
         _check_width(width, _MAX_ARITHMETIC_QUBITS)
         rotations = arithmetic_rotations(gate)
-        if width <= MAX_MATRIX_QUBITS and not (whole := matrix_rotations(unitary_of(gate))).ideal:
-            return whole
-        return Rotations(rotations, True)
+        clifford = as_rotations(unitary_of(gate)) if width <= MAX_MATRIX_QUBITS else None
+        return Rotations(rotations if clifford is None else clifford, True)
     _check_width(width, _MAX_GENERAL_QUBITS)
     return matrix_rotations(unitary_of(gate))
 

@@ -6,6 +6,7 @@ This comes before Cirq's decompositions, which hold T gates that the user never 
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
@@ -17,12 +18,15 @@ from cirq_noisymagic.gates import InjectedT
 from cirq_noisymagic.matrices import is_matrix, synthesize, unitary_of
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.controlled import PlacedRotation, joint_phase, placed
+from noisymagic.program.many_controls import MAX_EXPANDED_CONTROLS, controlled_gate
 from noisymagic.program.ops import eighth_turns
 from noisymagic.program.unitaries import (
     MAX_MATRIX_QUBITS,
     Rotation,
     as_rotations,
+    nearest_unitary,
     pauli_coefficients,
+    qubit_matrix,
 )
 
 # gate**t turns by pi * t * weight about each of these commuting Paulis. Subclasses are listed by
@@ -54,7 +58,8 @@ _PAULI_ROTATION_GATE: Any = getattr(cirq, "PauliRotationGate", ())  # new in Cir
 
 
 class GateRotations(NamedTuple):
-    rotations: list[PlacedRotation]  # in the order in which they act
+    #: In the order in which they act. A place past the gate's qubits is a scratch qubit in |0>.
+    rotations: list[PlacedRotation]
     ideal: bool = False  # whether they come from a synthesis, and so consume no magic state
 
 
@@ -62,6 +67,8 @@ def gate_rotations(gate: Any) -> GateRotations | None:
     """Return the gate's rotations, or None if it is a channel or must be decomposed."""
     if letters := _JOINT_PHASES.get(type(gate)):
         return GateRotations(_checked(joint_phase(letters, math.pi * _reduced(gate.exponent))))
+    if isinstance(gate, cirq.ControlledGate) and (many := _many_controls(gate)) is not None:
+        return GateRotations(_checked(many), ideal=True)
     if (rotations := _closed_form(gate)) is not None:
         ideal = False
     elif is_composite(gate):
@@ -175,16 +182,41 @@ def _phased_iswap(phase: float, exponent: float) -> list[Rotation]:
 def _controlled_one_qubit_gate(matrix: np.ndarray) -> list[Rotation] | None:
     """Turn the last qubit's axis into Z, which makes a controlled one-qubit gate diagonal."""
     blocks = [matrix[row : row + 2, row : row + 2] for row in range(0, len(matrix), 2)]
-    axis = max((pauli_coefficients(block)[1:] for block in blocks), key=np.linalg.norm)
-    x, y, z = (axis * cmath.exp(-1j * cmath.phase(max(axis, key=abs)))).real
-    polar, azimuth = math.atan2(math.hypot(x, y), z), math.atan2(y, x)
-    to_z = cirq.unitary(cirq.ry(-polar)) @ cirq.unitary(cirq.rz(-azimuth))
+    frame, to_z = _axis_to_z(blocks)
     to_z = np.kron(np.eye(len(blocks)), to_z)
     diagonal = as_rotations(to_z @ matrix @ to_z.conj().T)
     if diagonal is None:
         return None
     controls = "I" * (len(blocks).bit_length() - 1)
-    return _conjugated([(controls + "Z", -azimuth), (controls + "Y", -polar)], diagonal)
+    return _conjugated([(controls + letter, angle) for letter, angle in frame], diagonal)
+
+
+def _many_controls(gate: cirq.ControlledGate) -> list[PlacedRotation] | None:
+    """Return a one-qubit gate under too many controls to multiply out, or else None."""
+    target, controls = gate.sub_gate, gate.num_controls()
+    if controls <= MAX_EXPANDED_CONTROLS or cirq.num_qubits(target) != 1:
+        return None
+    patterns = list(itertools.islice(gate.control_values.expand(), 2))
+    if len(patterns) > 1 or not cirq.has_unitary(target):
+        return None
+    matrix = nearest_unitary(qubit_matrix(unitary_of(target)))
+    frame, to_z = _axis_to_z([matrix])
+    low, high = np.angle((to_z @ matrix @ to_z.conj().T).diagonal()).tolist()
+    before = [PlacedRotation(letter, (controls,), angle) for letter, angle in frame]
+    return [
+        *before,
+        *controlled_gate(list(map(int, patterns[0])), "Z", high - low, (high + low) / 2),
+        *(rotation._replace(angle=-rotation.angle) for rotation in reversed(before)),
+    ]
+
+
+def _axis_to_z(matrices: list[np.ndarray]) -> tuple[list[Rotation], np.ndarray]:
+    """Return what turns the common axis of one-qubit gates into Z: as rotations and a matrix."""
+    axis = max((pauli_coefficients(matrix)[1:] for matrix in matrices), key=np.linalg.norm)
+    x, y, z = (axis * cmath.exp(-1j * cmath.phase(max(axis, key=abs)))).real
+    polar, azimuth = math.atan2(math.hypot(x, y), z), math.atan2(y, x)
+    to_z = cirq.unitary(cirq.ry(-polar)) @ cirq.unitary(cirq.rz(-azimuth))
+    return [("Z", -azimuth), ("Y", -polar)], to_z
 
 
 def _conjugated(frame: list[Rotation], inner: Iterable[Rotation]) -> list[Rotation]:

@@ -72,6 +72,8 @@ class _Translator:
         self._all_plain = not any(q.dimension != 2 or cirq.is_parameterized(q) for q in qubits)
         self._writers: dict[Hashable, tuple[cirq.Gate, Writer]] = {}
         self._sizes: blocks.Sizes = {}
+        self._spare_wires: list[int] = []  # that definitions have used as ancillas
+        self._scratch_wire: int | None = None
 
     def write(self, operation: cirq.Operation) -> None:
         gate = operation.gate
@@ -126,7 +128,16 @@ class _Translator:
             for letters, places, angle in found.rotations:
                 builder.rotate(letters, [wires[place] for place in places], angle, noise)
 
-        return self._ideally(write_rotations) if found.ideal else write_rotations
+        def write_with_scratch(operation: cirq.Operation, wires: list[int]) -> None:
+            if self._scratch_wire is None:
+                self._scratch_wire = builder.new_qubit()
+            with builder.nested():
+                write_rotations(operation, [*wires, self._scratch_wire])
+
+        width = cirq.num_qubits(gate)
+        has_scratch = any(width in places for _, places, _ in found.rotations)
+        writer = write_with_scratch if has_scratch else write_rotations
+        return self._ideally(writer) if found.ideal else writer
 
     def _ideally(self, writer: Writer) -> Writer:
         def write(operation: cirq.Operation, wires: list[int]) -> None:
@@ -201,15 +212,12 @@ class _Translator:
         ancillas = sorted({q for part in parts for q in part.qubits if q not in self._wires})
         _check_qubits(ancillas)
         for ancilla in ancillas:
-            wire = len(self._wires)
-            self._wires[ancilla] = (
-                wire if wire < self._builder.num_qubits else self._builder.new_qubit()
-            )
+            wire = self._spare_wires.pop() if self._spare_wires else self._builder.new_qubit()
+            self._wires[ancilla] = wire
             self._builder.reset(wire)  # Noise may have left its last use unclean.
         with self._builder.nested():
             self._write_all(parts)
-        for ancilla in ancillas:
-            del self._wires[ancilla]
+        self._spare_wires += map(self._wires.pop, ancillas)
 
     def _write_gateless(self, operation: cirq.Operation) -> None:
         builder = self._builder

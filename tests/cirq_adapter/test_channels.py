@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cirq_noisymagic import InjectedT, NoisyMagicSampler, gadgetize
-from noisymagic import UnsupportedOperationError
+from noisymagic import TooCostlyError, UnsupportedOperationError
 from tests.cirq_adapter.helpers import (
     ByKraus,
     assert_matches_cirq,
@@ -202,3 +202,28 @@ def test_the_low_rank_method_refuses_damping_by_name():
     circuit = cirq.Circuit(cirq.H(a), cirq.T(a), cirq.amplitude_damp(0.1)(a), cirq.measure(a))
     with pytest.raises(UnsupportedOperationError, match="amplitude_damp"):
         sample(circuit, method="low_rank", delta=0.01)
+
+
+def scrambled(width, t_gate, after_cx=lambda qubit: []):
+    rng, qubits = np.random.default_rng(1), cirq.LineQubit.range(width)
+    operations = []
+    for layer in range(16):
+        order = rng.permutation(qubits)
+        operations += [[cirq.H, cirq.S, cirq.X**0.5][rng.integers(3)](q) for q in qubits]
+        operations += [t_gate(qubit) for qubit in order[: width // 4 * (6 <= layer < 10)]]
+        operations += [[cirq.CX(x, y), after_cx(y)] for x, y in order.reshape(-1, 2)]
+    return cirq.Circuit(operations, cirq.measure(qubits, key="m"))
+
+
+def test_a_phase_flip_after_each_t_gate_is_planned_as_magic_noise_is():
+    by_option = NoisyMagicSampler(0.2).plan(scrambled(60, cirq.T), 1000)
+    by_channels = NoisyMagicSampler().plan(scrambled(60, lambda q: noisy_t(q, 0.2)), 1000)
+    assert by_channels.engine == by_option.engine == "low_rank"
+    assert by_channels.expected_magic == pytest.approx(by_option.expected_magic)
+    assert by_channels.seconds < 1.5 * by_option.seconds
+
+
+def test_a_wide_circuit_that_damping_makes_too_costly_names_it():
+    circuit = scrambled(60, lambda qubit: [], cirq.amplitude_damp(0.1))
+    with pytest.raises(TooCostlyError, match=r"amplitude_damp\(gamma=0.1\)"):
+        sample(circuit, 1000)

@@ -146,6 +146,7 @@ COUNTED = [
     (cirq.IdentityGate(3), 0, 0),
     (cirq.WaitGate(cirq.Duration(nanos=1)), 0, 0),
     (cirq.GlobalPhaseGate(1j), 0, 0),
+    (cirq.MatrixGate(np.array([[1j]])), 0, 0),
     (cirq.MatrixGate(cirq.unitary(cirq.rx(1e-6))), 0, 1),
     (cirq.MatrixGate(cirq.unitary(cirq.ISWAP)), 0, 0),
     (cirq.MatrixGate(np.kron(cirq.unitary(cirq.T), cirq.unitary(cirq.H))), 1, 0),
@@ -200,13 +201,29 @@ def test_a_wide_phasor_is_one_injection():
 
 
 def test_many_controls_have_no_injection_whatever_their_number():
-    for controls in (3, 5, 6, 9):
+    for controls in (3, 5, 6, 30):
         qubits = cirq.LineQubit.range(controls + 1)
         flip = cirq.X(qubits[-1]).controlled_by(*qubits[:-1])
         circuit = cirq.Circuit(cirq.X.on_each(qubits[:-1]), flip, cirq.measure(qubits[-1], key="m"))
         assert NoisyMagicSampler().plan(circuit).t_count == 0
         assert gadgetize(circuit) == circuit
         assert only_outcome(circuit) == {"m": [[1]]}
+
+
+@pytest.mark.filterwarnings("ignore::noisymagic.IdealRotationWarning")
+@pytest.mark.parametrize("target", [cirq.Y, cirq.H**0.3, cirq.MatrixGate(1j * random_matrix(1))])
+def test_a_gate_under_many_controls_keeps_its_phase(target):
+    qubits = cirq.LineQubit.range(6)
+    gate = target.controlled(5, control_values=[1, 0, True, 1, 0])
+    turns = [
+        cirq.ry(2.5 if value else 0.6)(q)
+        for q, value in zip(qubits, [1, 0, 1, 1, 0, 1], strict=True)
+    ]
+    circuit = cirq.Circuit(turns, gate(*qubits), cirq.X(qubits[1]) ** 0.1, gate(*qubits))
+    sums = [pauli(qubit) for qubit in qubits for pauli in (cirq.X, cirq.Y)]
+    wanted = cirq.Simulator(dtype=np.complex128).simulate_expectation_values(circuit, sums)
+    values = NoisyMagicSampler(0.2).simulate_expectation_values(circuit, sums)
+    np.testing.assert_allclose(values, wanted, atol=1e-9)
 
 
 def test_a_matrix_in_single_precision():

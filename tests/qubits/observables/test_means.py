@@ -150,3 +150,16 @@ def test_a_hopeless_circuit_is_forecast_long_before_the_limits(delta):
     )
     assert isinstance(outcome, Obstacle) and outcome.paulis.forecast
     assert outcome.paulis.terms > 1e9 and outcome.paulis.seconds < 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100))
+def test_longer_dynamic_circuits_give_every_mean(seed):
+    rng, strings = np.random.default_rng(seed), list(itertools.product("IXYZ", repeat=3))[1:]
+    operations = [random_operation(3, rng, DYNAMIC + UNITARY) for _ in range(24)]
+    rho, weights = density_matrix(3, operations, 0.1), rng.normal(size=len(strings))
+    wanted = weights @ [np.trace(rho @ pauli(3, letters, range(3))).real for letters in strings]
+    steps, _ = keyed(build(3, operations, 0.1, range(3)), [term(s, range(3)) for s in strings])
+    assert exact_mean(steps, weights, AMPLE).value == pytest.approx(wanted, abs=1e-12)
+    mean = bounded_mean(steps, weights, 0.1, AMPLE)
+    assert abs(mean.value - wanted) <= mean.error_bound + 1e-12

@@ -6,7 +6,6 @@ in [-1, 1]. So the dropped sizes add up to a bound on the error.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ from noisymagic.qubits.observables.terms import (
 )
 
 # The cost model, in seconds on one core.
-_SCAN_SECONDS = 3e-9  # for one term in one step
+_SCAN_SECONDS = 5e-9  # for one term in one step
 _SLICE_SECONDS = 0.02  # between two looks at the budget and at Ctrl-C
 
 _FIRST_ROOM = 1 << 10
@@ -89,7 +88,6 @@ def _attempt(
     counters, forecast_from = terms.counters, _FORECAST_FROM
     while True:
         budget.tick()
-        made, merged = counters[MADE], counters[MERGED]
         effort = min(_SLICE_SECONDS, budget.seconds - _seconds(counters)) / _SCAN_SECONDS
         propagate(steps, terms, threshold, int(effort))
         spent = _seconds(counters)
@@ -100,9 +98,7 @@ def _attempt(
         wanted = int(max(counters[ROOM_WANTED], counters[COUNT]))
         if spent + _SCAN_SECONDS > budget.seconds or wanted > _room(terms, budget.memory_bytes):
             return Overrun(wanted, wanted * _bytes_each(terms), spent, False, spent)
-        if wanted >= forecast_from and counters[MERGED] - merged < _SELDOM * (
-            counters[MADE] - made
-        ):
+        if wanted >= forecast_from and counters[MERGED] < _SELDOM * counters[MADE]:
             forecast_from = 4 * wanted
             peak, seconds, dropped = _forecast(steps, terms, threshold, budget.tick)
             size = peak * _bytes_each(terms)
@@ -174,7 +170,7 @@ def _forecast(
     sample = terms._replace(counters=terms.counters.copy(), dropped=np.zeros(1))
     counters = sample.counters
     scale, peak, seconds, dropped = 1.0, 0.0, 0.0, 0.0
-    while counters[STEPS_LEFT] and counters[COUNT] and math.isfinite(peak):
+    while counters[STEPS_LEFT] and counters[COUNT]:
         tick()
         count = int(counters[COUNT])
         kept = random.choice(count, min(count, _SAMPLE), replace=False)
