@@ -1,5 +1,8 @@
 """Run-time integer arithmetic, against Python's own integers."""
 
+import itertools
+
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -54,9 +57,24 @@ def test_every_operation_matches_python(first, second):
         (remainder, x % y if y else x),
         (words.shift_left(builder, left, right), (x << min(y, 100)) % 2 ** first[0]),
         (words.shift_right(builder, left, right), x >> y),
+        (words.count_ones(builder, left), x.bit_count()),
     ]
     read = evaluate(builder, inputs)
     assert [read(word) for word, _ in cases] == [expected for _, expected in cases]
+
+
+@pytest.mark.parametrize("variable", [0, 0b011, 0b111])
+def test_signed_division_and_comparison_follow_c(variable):
+    for x, y in itertools.product(range(-4, 4), [-4, -3, -2, -1, 1, 2, 3]):
+        builder, inputs = ProgramBuilder(0, Dephasing(0)), {}
+        left, right = load(builder, inputs, 3, x, 0b111), load(builder, inputs, 3, y, variable)
+        found = (
+            *words.divide_signed(builder, left, right),
+            [words.less_signed(builder, left, right)],
+        )
+        quotient = int(x / y)
+        expected = [quotient % 8, (x - y * quotient) % 8, x < y]
+        assert list(map(evaluate(builder, inputs), found)) == expected
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

@@ -1,7 +1,8 @@
-"""Unsigned integers of any width at run time, as lists of a builder's bits, lowest first.
+"""Integers of any width at run time, as lists of a builder's bits, lowest first.
 
 Constant bits fold away, and a result may share bits with an operand. Comparisons take words of
-any two widths. Arithmetic wraps around at the wider operand's width.
+any two widths. Arithmetic wraps around at the wider operand's width. Words are unsigned, except
+where a name says signed: those are in two's complement, and of one width.
 """
 
 from __future__ import annotations
@@ -20,9 +21,9 @@ def constant(value: int, width: int) -> list[int]:
     return [ONE if value >> place & 1 else ZERO for place in range(width)]
 
 
-def resize(word: Word, width: int) -> list[int]:
-    """Cut `word` to `width` bits, or pad it with zeros."""
-    return [*word[:width], *[ZERO] * (width - len(word))]
+def resize(word: Word, width: int, signed: bool = False) -> list[int]:
+    """Cut `word` to `width` bits, or pad it with zeros or with its sign."""
+    return [*word[:width], *[word[-1] if signed else ZERO] * (width - len(word))]
 
 
 def not_(builder: ProgramBuilder, bit: int) -> int:
@@ -39,6 +40,10 @@ def select(builder: ProgramBuilder, condition: int, if_one: int, if_zero: int) -
     if condition in (ZERO, ONE):
         return if_one if condition == ONE else if_zero
     return builder.xor(if_zero, builder.and_(condition, builder.xor(if_one, if_zero)))
+
+
+def select_word(builder: ProgramBuilder, condition: int, if_one: Word, if_zero: Word) -> list[int]:
+    return [select(builder, condition, x, y) for x, y in _pairs(if_one, if_zero)]
 
 
 def any_bit(builder: ProgramBuilder, word: Word) -> int:
@@ -67,6 +72,11 @@ def less(builder: ProgramBuilder, left: Word, right: Word) -> int:
     return below
 
 
+def less_signed(builder: ProgramBuilder, left: Word, right: Word) -> int:
+    """The sign bit weighs negatively, so it is compared the other way round."""
+    return less(builder, [*left[:-1], right[-1]], [*right[:-1], left[-1]])
+
+
 def add(builder: ProgramBuilder, left: Word, right: Word) -> list[int]:
     total, carry = [], ZERO
     for x, y in _pairs(left, right):
@@ -92,27 +102,47 @@ def multiply(builder: ProgramBuilder, left: Word, right: Word) -> list[int]:
 def divide(builder: ProgramBuilder, left: Word, right: Word) -> tuple[list[int], list[int]]:
     """Return the quotient and the remainder. Dividing by zero gives all ones, and `left`."""
     width = max(len(left), len(right))
+    used = [place for place, bit in enumerate(right) if bit != ZERO]
+    if len(used) == 1 and ONE in right:  # a power of two
+        return resize(left[used[0] :], width), resize(left[: used[0]], width)
+    # A divisor that cannot be zero bounds the remainder, which saves most of the work.
+    kept = used[-1] + 1 if ONE in right else width
     quotient: list[int] = []
-    remainder = constant(0, width)
+    remainder = constant(0, kept)
     for bit in reversed(resize(left, width)):
         remainder = [bit, *remainder]
-        reduced, borrow = _subtract_with_borrow(builder, remainder, right)
-        remainder = _select_word(builder, borrow, remainder[:width], reduced[:width])
+        reduced, borrow = _subtract_with_borrow(builder, remainder, right[:kept])
+        remainder = select_word(builder, borrow, remainder[:kept], reduced[:kept])
         quotient.append(not_(builder, borrow))
-    return quotient[::-1], remainder
+    return quotient[::-1], resize(remainder, width)
 
 
-def shift_left(builder: ProgramBuilder, word: Word, amount: Word) -> list[int]:
+def divide_signed(builder: ProgramBuilder, left: Word, right: Word) -> tuple[list[int], list[int]]:
+    """Round the quotient towards zero, so that the remainder has the sign of `left`."""
+    sizes = _negate_if(builder, left[-1], left), _negate_if(builder, right[-1], right)
+    quotient, remainder = divide(builder, *sizes)
+    opposite = builder.xor(left[-1], right[-1])
+    return _negate_if(builder, opposite, quotient), _negate_if(builder, left[-1], remainder)
+
+
+def count_ones(builder: ProgramBuilder, word: Word) -> list[int]:
+    count: list[int] = []
+    for seen, bit in enumerate((bit for bit in word if bit != ZERO), 1):
+        count = add(builder, resize(count, seen.bit_length()), [bit])
+    return count
+
+
+def shift_left(builder: ProgramBuilder, word: Word, amount: Word, fill: int = ZERO) -> list[int]:
     """Shift towards the high bits, keeping the width of `word`."""
     result, width = list(word), len(word)
     for place, bit in enumerate(amount):
-        shifted = ([ZERO] * min(1 << place, width) + result)[:width]
-        result = _select_word(builder, bit, shifted, result)
+        shifted = ([fill] * min(1 << place, width) + result)[:width]
+        result = select_word(builder, bit, shifted, result)
     return result
 
 
-def shift_right(builder: ProgramBuilder, word: Word, amount: Word) -> list[int]:
-    return shift_left(builder, word[::-1], amount)[::-1]
+def shift_right(builder: ProgramBuilder, word: Word, amount: Word, fill: int = ZERO) -> list[int]:
+    return shift_left(builder, word[::-1], amount, fill)[::-1]
 
 
 def store_word(builder: ProgramBuilder, targets: Word, sources: Word) -> None:
@@ -132,8 +162,8 @@ def _pairs(left: Word, right: Word) -> Iterator[tuple[int, int]]:
     return zip_longest(left, right, fillvalue=ZERO)
 
 
-def _select_word(builder: ProgramBuilder, condition: int, if_one: Word, if_zero: Word) -> list[int]:
-    return [select(builder, condition, x, y) for x, y in _pairs(if_one, if_zero)]
+def _negate_if(builder: ProgramBuilder, condition: int, word: Word) -> list[int]:
+    return add(builder, [builder.xor(bit, condition) for bit in word], [condition])
 
 
 def _subtract_with_borrow(
