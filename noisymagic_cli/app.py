@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import re
 import sys
@@ -22,11 +23,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as leaving:  # --help, --version or wrong usage
         return int(leaving.code or 0)
     try:
-        from noisymagic_cli.commands import COMMANDS  # Only now is Qiskit loaded.
-
+        command = importlib.import_module(
+            f"noisymagic_cli.commands.{arguments.command.replace('-', '_')}"
+        )
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            COMMANDS[arguments.command](arguments)
+            command.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt as interruption:
         _say("interrupted", str(interruption) or "Nothing was written.")

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from qiskit import QuantumCircuit
-from qiskit.result import Result
+import numpy as np
 
 from noisymagic.analysis.canvas import BLUE, open_frame
+from noisymagic.kernels.jit import Array
+from noisymagic.route import Samples
+from noisymagic.running.planning.plan import Plan
+from noisymagic.running.run import Run
+from noisymagic_cli.circuit import Circuit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,64 +26,50 @@ _LONGEST_LABEL = 28
 
 @dataclass(frozen=True)
 class Report:
-    """An outcome lists the registers as Qiskit does: the last one leftmost, bit 0 rightmost."""
-
     registers: list[tuple[str, int]]  # name and size, from left to right
     counts: dict[str, int]
     memory: list[str] | None
-    requested_shots: int
+    discards: int | None  # None without post-selection
+    plan: Plan
     seed: int
-    metadata: dict[str, Any]
+    error_bound: float
 
     @classmethod
-    def from_result(
-        cls, result: Result, circuit: QuantumCircuit, requested_shots: int, memory: bool
-    ) -> Report:
-        # `Result.get_counts` cuts its keys wrongly if a bit is in no register, or in two.
-        registers = _registers(circuit)
-        ends = list(itertools.accumulate(size for _, size in registers))
-
-        def outcome(hexadecimal: str) -> str:
-            bits = f"{int(hexadecimal, 16):0{ends[-1]}b}"
-            return " ".join(bits[start:end] for start, end in itertools.pairwise([0, *ends]))
-
-        data, experiment = result.data(0), result.results[0]
-        outcomes = {key: outcome(key) for key in data.get("counts", {})}
-        counts = dict(sorted((text, data["counts"][key]) for key, text in outcomes.items()))
-        shots = [outcomes[key] for key in data.get("memory", [])] if memory else None
-        seed = experiment.seed_simulator
-        return cls(registers, counts, shots, requested_shots, seed, experiment.metadata)
+    def of(cls, circuit: Circuit, run: Run, samples: Samples, seed: int, memory: bool) -> Report:
+        distinct, inverse, counts = _distinct_rows(samples.packed)
+        outcomes = _outcomes(circuit, distinct)
+        registers = [(register.label, register.size) for register in circuit.registers]
+        return cls(
+            registers if circuit.first_leftmost else registers[::-1],
+            dict(sorted(zip(outcomes, counts.tolist(), strict=True))),
+            [outcomes[row] for row in inverse().tolist()] if memory else None,
+            samples.discards if circuit.reading.selection.required else None,
+            run.plan,
+            seed,
+            run.bound_for(samples),
+        )
 
     @property
     def shots(self) -> int:
         return sum(self.counts.values())
 
     @property
-    def partial(self) -> bool:
-        return self.shots < self.requested_shots
+    def attempted(self) -> int:
+        return self.shots + (self.discards or 0)
 
     def as_dict(self) -> dict[str, Any]:
-        figures = ("error_bound", "engines", "t_count", "ideal_rotations")
         return {
             "shots": self.shots,
-            "requested_shots": self.requested_shots,
-            "partial": self.partial,
-            "seed": self.seed,
-            **{name: self.metadata[name] for name in figures},
+            **({} if self.discards is None else {"discards": self.discards}),
+            **run_fields(self.plan, self.attempted, self.seed, self.error_bound),
             "registers": [{"name": name, "size": size} for name, size in self.registers],
             "counts": self.counts,
             **({} if self.memory is None else {"memory": self.memory}),
         }
 
     def summary(self) -> str:
-        shots = f"{self.shots:,} shots"
-        if self.partial:
-            shots = f"PARTIAL: {self.shots:,} of {self.requested_shots:,} shots"
-        return (
-            f"{shots}, T count {self.metadata['t_count']:,}, "
-            f"engine {' and '.join(self.metadata['engines'])}, "
-            f"error bound {self.metadata['error_bound']:.3g}, seed {self.seed}"
-        )
+        kept = None if self.discards is None else self.shots
+        return summary(self.plan, self.attempted, self.seed, self.error_bound, kept)
 
     def histogram(self, top: int, columns: int, block: str) -> list[str]:
         """Return the lines of a table with bars made of `block`, within `columns` if it can be."""
@@ -121,13 +112,47 @@ class Report:
         return dict(sorted(self.counts.items(), key=lambda item: -item[1])[:top])
 
 
-def _registers(circuit: QuantumCircuit) -> list[tuple[str, int]]:
-    """Group the bits by the register that declared them. A lone bit is named after its index."""
-    names = []
-    for index, bit in enumerate(circuit.clbits):
-        owners = circuit.find_bit(bit).registers
-        names.append(owners[0][0].name if owners else f"bit{index}")
-    return [(name, len(list(bits))) for name, bits in itertools.groupby(reversed(names))]
+def run_fields(plan: Plan, attempted: int, seed: int, error_bound: float) -> dict[str, Any]:
+    return {
+        "requested_shots": plan.shots,
+        "partial": attempted < plan.shots,
+        "seed": seed,
+        "error_bound": error_bound,
+        "engines": [plan.engine],
+        "t_count": plan.t_count,
+        "ideal_rotations": plan.ideal_rotations,
+    }
+
+
+def summary(plan: Plan, attempted: int, seed: int, error_bound: float, kept: int | None) -> str:
+    shots, bound = f"{attempted:,} shots", f"error bound {error_bound:.3g}"
+    if attempted < plan.shots:
+        shots, bound = f"PARTIAL: {attempted:,} of {plan.shots:,} shots", "no error bound"
+    if kept is not None:
+        shots += f", {kept:,} kept"
+    return f"{shots}, T count {plan.t_count:,}, engine {plan.engine}, {bound}, seed {seed}"
+
+
+def _distinct_rows(packed: Array) -> tuple[Array, Callable[[], Array], Array]:
+    """Return the distinct rows, a way to find each shot among them, and their counts."""
+    size = packed.shape[1]
+    if size <= 8:  # Integers sort far faster than bytes.
+        padded = np.zeros((len(packed), 8), np.uint8)
+        padded[:, :size] = packed
+        rows = padded.view("<u8").ravel()
+    else:
+        rows = np.ascontiguousarray(packed).view(f"V{size}").ravel()
+    distinct, counts = np.unique(rows, return_counts=True)
+    as_bytes = distinct.view(np.uint8).reshape(-1, rows.itemsize)
+    return as_bytes, lambda: np.searchsorted(distinct, rows), counts
+
+
+def _outcomes(circuit: Circuit, packed: Array) -> list[str]:
+    ends = list(itertools.accumulate(register.size for register in circuit.registers))
+    digits = np.unpackbits(packed, axis=1, count=ends[-1], bitorder="little") + ord("0")
+    spaced = np.insert(digits, ends[:-1], ord(" "), axis=1)
+    ordered = spaced if circuit.first_leftmost else spaced[:, ::-1]
+    return [row.tobytes().decode() for row in np.ascontiguousarray(ordered)]
 
 
 def _shorten(label: str) -> str:

@@ -1,4 +1,4 @@
-"""The text of an OpenQASM program, however it was saved, with the origin of every line."""
+"""The text of a circuit file, however it was saved, with the origin of every line."""
 
 from __future__ import annotations
 
@@ -27,9 +27,10 @@ _OTHER_SPACE = re.compile(r"[^\S\n \t]")
 
 @dataclass
 class Source:
-    """A program with its includes pasted in and its comments blanked out."""
+    """A Stim circuit, or OpenQASM with its includes pasted in and its comments blanked out."""
 
     name: str
+    is_stim: bool = False
     text: str = ""
     # (line of `text`, file, line of that file) wherever another file takes over
     _origins: list[tuple[int, str, int]] = field(default_factory=list)
@@ -54,12 +55,25 @@ class Source:
 def load_source(name: str) -> Source:
     """Read the file `name`, or standard input for "-"."""
     if name == "-":
-        source = Source("<stdin>")
-        _Loader(source).paste(sys.stdin.buffer.read(), source.name, [])
+        name, data, parents = "<stdin>", sys.stdin.buffer.read(), []
     else:
-        source = Source(name)
-        _Loader(source).paste(Path(name).read_bytes(), name, [Path(name).resolve()])
+        data, parents = Path(name).read_bytes(), [Path(name).resolve()]
+    text = _decode(data, name)
+    source = Source(name, _is_stim(name, text))
+    if source.is_stim:
+        source.append(_OTHER_SPACE.sub(" ", text), name, 1)
+    else:
+        _Loader(source).paste(text, name, parents)
     return source
+
+
+def _is_stim(name: str, text: str) -> bool:
+    """Where the name does not tell, OpenQASM gives itself away by a semicolon or a comment."""
+    suffix = Path(name).suffix.lower()
+    if suffix in (".stim", ".qasm"):
+        return suffix == ".stim"
+    code = re.sub(r"#.*|\[.*?\]", "", text)
+    return bool(text.strip()) and not re.search(r";|//|/\*|OPENQASM", code)
 
 
 class _Loader:
@@ -68,8 +82,8 @@ class _Loader:
         self._includes = 0
         self._built_ins: set[str] = set()
 
-    def paste(self, data: bytes, file: str, parents: list[Path]) -> None:
-        text, done = _clean(_decode(data, file), file), 0
+    def paste(self, text: str, file: str, parents: list[Path]) -> None:
+        text, done = _clean(text, file), 0
         for include in _INCLUDE.finditer(text):
             name = include[2]
             if name in _BUILT_IN_INCLUDES and name not in self._built_ins:
@@ -80,7 +94,8 @@ class _Loader:
             if name not in _BUILT_IN_INCLUDES:
                 place = f"{file}:{_line_at(text, include.start())}"
                 path = self._find(name, Path(file).parent, parents, place)
-                self.paste(path.read_bytes(), str(path), [*parents, path.resolve()])
+                included = _decode(path.read_bytes(), str(path))
+                self.paste(included, str(path), [*parents, path.resolve()])
         self._source.append(text[done:], file, _line_at(text, done))
 
     def _find(self, name: str, folder: Path, parents: list[Path], place: str) -> Path:
@@ -101,16 +116,14 @@ def _decode(data: bytes, file: str) -> str:
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:  # UTF-16 without a mark, starting in ASCII
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # Any other code page can only show in comments; `_clean` refuses it elsewhere.
+    # Any other code page can only show in comments, and is refused elsewhere.
     text = data.decode(encoding, errors="replace")
     if "\0" in text:
-        raise CommandError(f"{file}: This holds a NUL byte, so it is not a text file of OpenQASM.")
-    return text
+        raise CommandError(f"{file}: This holds a NUL byte, so it is not a text file.")
+    return re.sub(r"\r+\n|\r", "\n", _INVISIBLE.sub("", text))
 
 
 def _clean(text: str, file: str) -> str:
-    text = re.sub(r"\r+\n|\r", "\n", _INVISIBLE.sub("", text))
-
     def blank_comment(found: re.Match[str]) -> str:
         if found[2] == "":
             line = _line_at(found.string, found.start())

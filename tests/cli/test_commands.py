@@ -12,7 +12,7 @@ import pytest
 from qiskit import qasm2
 
 import noisymagic
-from noisymagic.running.execution.collecting import Collector
+from noisymagic.running.execution.collecting import Collector, InOrder
 from qiskit_noisymagic import NoisyMagicBackend
 from tests.running.fakes import when
 from tests.statistics import assert_fits, assert_rate
@@ -178,7 +178,7 @@ def test_a_bad_flag_is_refused_before_the_file_is_read(run, flags, status, words
 
 
 def test_a_costly_run_is_refused_in_the_words_of_the_command_line_but_can_be_planned(run):
-    error = run("sample c.qasm --max-seconds 1e-9", tangled(6, 2)).error
+    error = run("sample c.qasm --shots 1 --max-seconds 1e-9", tangled(6, 2)).error
     assert "above --max-seconds 1e-09." in error
     assert "(--magic-noise)" in error
     assert run("plan c.qasm --json --max-seconds 1e-9").json["seconds"] > 1e-9
@@ -243,6 +243,28 @@ def test_running_out_of_memory_is_one_line(run, monkeypatch):
     assert run("sample c.qasm", FRINGE).error.startswith("c.qasm: The memory ran out.")
 
 
+@pytest.mark.parametrize("command", ["sample", "tally"])
+@pytest.mark.parametrize("error", [MemoryError, noisymagic.LoopLimitError("Still looping.")])
+def test_an_error_leaves_the_finished_shots_marked_as_partial(run, monkeypatch, command, error):
+    queue = InOrder._queue
+
+    def fail_after_a_piece(collector, *piece):
+        if collector.finished:
+            raise error
+        queue(collector, *piece)
+
+    monkeypatch.setattr(InOrder, "_queue", fail_after_a_piece)
+    # A conditional gate keeps the shots from being drawn, or counted, all at once.
+    program = FRINGE + "if (c == 1) h q[0]; measure q -> c;"
+    line = f"{command} c.qasm --shots 3000000 --threads 1 --seed 1"
+    outcome = run(f"{line} --json", program)
+    found = json.loads(outcome.out)
+    assert (outcome.status, found["partial"], found["error_bound"]) == (1, True, 1)
+    assert 0 < found["shots"] < found["requested_shots"]
+    assert re.match("noisymagic: error: c.qasm: (The memory ran out|Still looping)", outcome.err)
+    assert re.match("PARTIAL: .* no error bound", run(line).out.splitlines()[-1])
+
+
 def test_a_scheduler_that_does_not_answer_is_one_line(run, monkeypatch):
     def time_out(*arguments, **settings):
         raise OSError("Timed out\nafter 10 s")
@@ -268,7 +290,7 @@ def test_ctrl_c_writes_the_finished_shots_marked_as_partial(tmp_path):
     ) as process:
         try:
             seen = b""
-            while not re.search(rb"\| [1-9]\d*/50000000", seen):
+            while not re.search(rb"\| [1-9][\d.]*[kM]?/50", seen):
                 seen += (more := process.stderr.read1())
                 assert more, seen
             process.send_signal(signal.SIGINT)

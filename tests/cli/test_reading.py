@@ -142,7 +142,7 @@ def test_lone_bits_and_registers_each_get_a_field(run):
         (V3 + "gate g a {\nh a;", 6, "'<EOF>'"),
         (V3 + "h q[0]; `", 5, "'`'"),
         (V3 + "if (c[0]) {\ncx q[0], q[0];\n}", 6, "duplicate"),
-        (V3 + "def f() { }", 5, "not supported"),
+        (V3 + "extern f();", 5, "not supported"),
         (V3 + "const int n = 0.5;", 5, "a constant must be"),
         (V3 + "qubit[1000000000] huge;", 5, "1,000,000,003; the limit"),
         (V3 + "for int i in [0:1000000000] { rz(i) q[0]; }", 5, "the limit"),

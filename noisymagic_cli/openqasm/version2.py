@@ -1,70 +1,49 @@
-"""From the text of an OpenQASM 2 or 3 program to a circuit."""
+"""OpenQASM 2, which Qiskit parses and the Qiskit adapter translates."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
 
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import ControlFlowOp
+from qiskit.exceptions import QiskitError
 
+from noisymagic.errors import UnsupportedOperationError
+from noisymagic.noise import Noise
 from noisymagic.program.limits import MAX_CLASSICAL_BITS, MAX_QUBITS
+from noisymagic_cli.circuit import Circuit, Register
 from noisymagic_cli.source import Source
+from qiskit_noisymagic import reading as adapter
+from qiskit_noisymagic.translation.noise_model import NO_ERRORS
 
-_VERSION = re.compile(r"\s*OPENQASM\s+([\d.]+)")
-_ONLY_IN_VERSION_3 = re.compile(r"stdgates\.inc|\bqubit\s*[\[\w]|\$\d")
 _REGISTER = re.compile(r"\b(qreg|creg)\s+\w+\s*\[\s*(\d+)")
 _DECLARED = re.compile(r"\b(?:gate|qreg|creg)\s+(\w+)")
 _PLACE = re.compile(r"<input>:(\d+),\d+: (.*)", re.DOTALL)
 
 
-def read_circuit(source: Source, measure_all: bool) -> QuantumCircuit:
-    """Return a circuit that has no free parameter and measures something, or raise."""
-    if not source.text.strip():
-        raise source.error(None, "There is no OpenQASM program here.")
-    _check_characters(source)
-    if _major_version(source) == 2:
-        circuit = _read_version_2(source)
-    else:
-        from noisymagic_cli.qasm3 import read_version_3  # Its parser is slow to load.
+class Version2:
+    def __init__(self, source: Source, measure_all: bool) -> None:
+        self._source, self._circuit = source, _parse(source)
+        self._circuit.name = source.name
+        if measure_all:
+            self._circuit.measure_all()
+        self.measures = _measures(self._circuit)
 
-        circuit = read_version_3(source)
-    circuit.name = source.name
-    if circuit.parameters:
-        declaration = re.search(r"\binput\b", source.text)
-        names = ", ".join(parameter.name for parameter in circuit.parameters)
-        message = f"The input {names} has no value. Declare it as `const`, with a number."
-        raise source.error_at(declaration.start() if declaration else 0, message)
-    if not circuit.num_qubits:
-        raise source.error(None, "The circuit has no qubits.")
-    if measure_all:
-        circuit.measure_all()
-    elif not _measures(circuit):
-        raise source.error(
-            None, "The circuit measures nothing. Add --measure-all to measure every qubit."
-        )
-    return circuit
+    def read(self, noise: Noise) -> Circuit:
+        source = self._source
+        try:
+            reading = adapter.Source(self._circuit, NO_ERRORS).read(noise)
+        except QiskitError as error:  # A gate's body is evaluated only when it is used.
+            raise source.error(None, f"{error.message.rstrip('.')}.") from error
+        except UnsupportedOperationError as error:
+            for opaque in re.finditer(r"\bopaque\s+(\w+)", source.text):
+                if f"'{opaque[1]}'" in str(error):
+                    raise source.error_at(opaque.start(), str(error)) from error
+            raise
+        return Circuit(reading, [Register(r.name, r.size, r.name) for r in self._circuit.cregs])
 
 
-def _check_characters(source: Source) -> None:
-    """Name the curly quotes and dashes that a word processor leaves, which look like ASCII."""
-    if odd := re.search(r"[^\w\x00-\x7f]", source.text):
-        name = unicodedata.name(odd[0], "unnamed character").lower()
-        raise source.error_at(
-            odd.start(), f"U+{ord(odd[0]):04X} ({name}) is not OpenQASM. Type it again in ASCII."
-        )
-
-
-def _major_version(source: Source) -> int:
-    header = _VERSION.match(source.text)
-    if header is None:
-        return 3 if _ONLY_IN_VERSION_3.search(source.text) else 2
-    if not re.fullmatch(r"[23](\.\d)?", header[1]):
-        raise source.error_at(header.start(1), f"The version must be 2 or 3, got {header[1]}.")
-    return int(header[1][0])
-
-
-def _read_version_2(source: Source) -> QuantumCircuit:
+def _parse(source: Source) -> QuantumCircuit:
     _check_sizes(source)
     # A legacy gate would silently replace the file's own gate of that name, or block a register.
     declared = set(_DECLARED.findall(source.text))

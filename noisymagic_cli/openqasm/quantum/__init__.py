@@ -1,0 +1,1 @@
+"""Gates: the library, the modifiers, and their calls."""
