@@ -32,7 +32,7 @@ FIRST = np.array([1], np.uint8)
 
 
 def task(**arguments):
-    return sinter.Task(circuit=Circuit(REPETITION).to_stim(), **arguments)
+    return sinter.Task(**{"circuit": Circuit(REPETITION).to_stim(), **arguments})
 
 
 def drawn(sampler, shots=20_000, **arguments):
@@ -85,6 +85,13 @@ def test_a_decoder_of_files_that_discards():
     stats = drawn(SinterSampler(TableInFiles(), magic_noise=0.02))
     assert_rate(stats.discards, stats.shots, FLIP * (1 - FLIP))
     assert_rate(stats.errors, stats.shots, MAJORITY - FLIP**2 * (1 - FLIP))
+
+
+def test_a_stand_in_with_a_random_detector_needs_only_an_empty_error_model():
+    circuit = Circuit("RX 0\nT 0\nMX 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(2) rec[-1]").to_stim()
+    model = stim.DetectorErrorModel("detector D0\nlogical_observable L2")
+    stats = drawn(SinterSampler(), circuit=circuit, detector_error_model=model)
+    assert_rate(stats.errors, stats.shots, np.sin(np.pi / 8) ** 2)
 
 
 def test_batches_outgrow_sinters_throttle():
