@@ -32,7 +32,7 @@ def holds_fermion_magic(circuit: cirq.AbstractCircuit) -> bool:
             if gate is not None and not is_composite(gate):
                 closed.add(type(gate))
                 continue
-            source = gate if gate is not None else blocks.written_body(operation)
+            source: object = gate if gate is not None else blocks.written_body(operation)
             source = operation if source is None else source
             if id(source) not in opened:
                 opened[id(source)] = source

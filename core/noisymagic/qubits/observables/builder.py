@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisymagic.errors import UnsupportedOperationError
+from noisymagic.kernels.jit import Array
 from noisymagic.noise import Dephasing, Noise, ParticleLoss
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.program.channels import checked_kraus
@@ -42,7 +43,7 @@ class TransferBuilder(ProgramBuilder):
 
     def channel(
         self,
-        kraus: Sequence[ArrayLike],
+        kraus: Sequence[ArrayLike] | Array,
         qubits: Sequence[int],
         name: str,
         record: Sequence[int] | None = None,

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -79,12 +78,9 @@ def channel(kraus: Array, record_bits: int = 0) -> Rule:
     """
     qubits = len(kraus[0]).bit_length() - 1
     factors = np.array([np.eye(2), _X, _Z, _X @ _Z])
-    products = np.array(
-        [
-            reduce(np.kron, [factors[mask >> 2 * qubit & 3] for qubit in range(qubits)], np.eye(1))
-            for mask in range(4**qubits)
-        ]
-    )
+    products: Array = np.ones((1, 1, 1))  # of the generators in each mask
+    for _ in range(qubits):
+        products = np.array([np.kron(old, new) for new in factors for old in products])
     even = 4**qubits // 3
     masks = np.arange(4**qubits)
     local = products[(masks & even) << 1 | masks >> 1 & even]  # X probes for Z, and Z for X.
