@@ -43,7 +43,9 @@ def test_random_dynamic_circuits_with_channels(seed, p):
     for key in "jk":
         for _ in range(8):
             x, y, _ = rng.permutation(QUBITS)
-            turn = cirq.MatrixGate(cirq.testing.random_unitary(2, random_state=rng.integers(99)))(x)
+            turn = cirq.MatrixGate(
+                cirq.testing.random_unitary(2, random_state=int(rng.integers(99)))
+            )(x)
             same = [turn, cirq.CX(x, y), cirq.H(x), random_channel(rng, x, y), cirq.reset(y)]
             pairs = [*zip(same, same, strict=True), (cirq.T(x), noisy_t(x, p))]
             pairs.append((MagicState()(x), noisy_magic_state(x, p)))
