@@ -1,14 +1,20 @@
 """Pauli frames against density matrices, and their kernels against plain NumPy."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from noisymagic.kernels.bits import unpack_rows
+from noisymagic.kernels.stopping import new_flag
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.compile.signs import sign_map
+from noisymagic.qubits.dense import tape
+from noisymagic.qubits.dense.grouped_route import GroupedRoute
 from noisymagic.qubits.dense.tape import compile_tape
+from noisymagic.qubits.frames import reference
 from noisymagic.qubits.frames.batches import BATCH, gather_rows
 from noisymagic.qubits.frames.reference import compile_frames
 from noisymagic.qubits.frames.routes import frame_route
@@ -31,6 +37,27 @@ def test_random_programs_follow_their_density_matrix(seed):
     places = rng.permutation(140)[:n].tolist() if rng.random() < 0.2 else None
     route = frame_route(compile_frames(build(n, BITS, operations, p, places), 1e9), request(SHOTS))
     assert_fits(draw(route, SHOTS, seed), distribution(n, operations, p))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tilts_may_keep_their_signs(seed, monkeypatch):
+    monkeypatch.setattr(tape, "MAX_CLEARING_WORDS", 0)
+    monkeypatch.setattr(reference, "MAX_CLEARING_WORDS", 0)
+    operations = random_operations(3, BITS, 30, np.random.default_rng(seed), SIGNS_ONLY)
+    program, expected = build(3, BITS, operations, 0.05), distribution(3, operations, 0.05)
+    frames = compile_frames(program, 1e9)
+    table = compile_tape(sign_map(lower(program, merge=True), SHOTS))
+    assert not len(frames.source.gauges)
+    for route in (frame_route(frames, request(SHOTS)), GroupedRoute(table, request(SHOTS))):
+        assert_fits(draw(route, SHOTS, seed), expected)
+
+
+def test_a_pickled_route_draws_the_same_shots_and_a_stopped_one_none():
+    operations = random_operations(3, BITS, 30, np.random.default_rng(0), SIGNS_ONLY)
+    route = frame_route(compile_frames(build(3, BITS, operations, 0.05), 1e9), request(700))
+    copy, stop = pickle.loads(pickle.dumps(route)), new_flag()
+    assert (copy.sample(1, 0, 700, stop).packed == route.sample(1, 0, 700, stop).packed).all()
+    assert len(route.sample(1, 0, 700, stop + 1)) == 0
 
 
 def test_a_bit_that_is_read_after_an_uneven_readout_error_has_no_frames():

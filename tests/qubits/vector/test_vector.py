@@ -96,6 +96,7 @@ def test_samples_follow_the_density_matrix(seed):
     program = build(5, 4, operations, 0, rng.permutation(100)[:5].tolist())
     route = VectorRoute(program, read_unitary(program), request(20_000))
     assert_fits(draw(route, 20_000, seed), distribution(5, operations, 0))
+    assert len(route.sample(seed, 0, 10, new_flag() + 1)) == 0
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,9 @@ from noisymagic.qubits.dense.register import COLLAPSE, DENSE, FIXED, KIND, RANDO
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape, new_tape, walk_frame
 from noisymagic.qubits.stabilizer.flips import Faults, Readout, clear_columns
 
+#: Clearing the tilts' signs is cubic in a program's length. Past this much work they keep them.
+MAX_CLEARING_WORDS = 10**9
+
 
 @dataclass(frozen=True)
 class CompiledTape:
@@ -44,10 +47,11 @@ def compile_tape(signs: SignMap) -> CompiledTape | None:
     byproducts = signs.byproduct_rows(walk.byproducts[is_open], walk.measured[is_open])
 
     # A stabilizer does nothing, so its row may be added to any other. That clears a tilt's sign.
-    tilted = walk.steps[walk.tilts, SOURCE]
-    gauges = signs.byproduct_rows(walk.stabilizers, tilted)
-    for rows in (base, byproducts, faults.rows):
-        clear_columns(rows, signs.slots[signs.steps[tilted]], gauges)
+    if 0 < len(walk.tilts) * (byproducts.size + faults.rows.size) <= MAX_CLEARING_WORDS:
+        tilted = walk.steps[walk.tilts, SOURCE]
+        gauges = signs.byproduct_rows(walk.stabilizers, tilted)
+        for rows in (base, byproducts, faults.rows):
+            clear_columns(rows, signs.slots[signs.steps[tilted]], gauges)
 
     # Only the rotations whose sign can still vary need a column.
     rotations = np.flatnonzero(walk.steps[:, KIND] != COLLAPSE)

@@ -13,9 +13,9 @@ from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
 from noisymagic.qubits.stabilizer.flips import Readout, draw_all_flips, draw_seconds, gather_sources
 from noisymagic.qubits.stabilizer.scatter import split_faults
 
-# Splitting the faults into Poisson flips pays once the run has this many for each row of the table.
-_FAULTS_PER_ROW = 15
-_FEWEST_FAULTS = 30_000
+# Splitting the faults into Poisson flips costs as much as drawing this many of them by hazards.
+_SPLIT_FAULTS, _SPLIT_FAULTS_PER_ROW, _SPLIT_FAULTS_PER_CHANNEL = 30_000, 15, 2_000
+_MAX_SPLIT_BYTES = 2**23  # of the table, which the splitting holds many times over
 
 
 class Spread(NamedTuple):
@@ -51,7 +51,10 @@ class TableFlips:
         base, coins, faults = compiled.base, compiled.coins, compiled.faults
         self._sources = gather_sources(base, coins, faults, compiled.channels)
         self._faults, self._scatter = self._sources.faults, None
-        if shots * self._faults.chances.sum() > _FEWEST_FAULTS + _FAULTS_PER_ROW * len(faults.rows):
+        splitting = _SPLIT_FAULTS + _SPLIT_FAULTS_PER_ROW * len(faults.rows)
+        splitting += _SPLIT_FAULTS_PER_CHANNEL * len(compiled.channels.generators)
+        drawn = shots * self._faults.chances.sum()
+        if drawn > splitting and faults.rows.nbytes <= _MAX_SPLIT_BYTES:
             self._scatter, rest = split_faults(faults, compiled.channels)
             self._sources = gather_sources(base, coins, rest, compiled.channels)
         self._shot_seconds = draw_seconds(self._sources, self.readout)

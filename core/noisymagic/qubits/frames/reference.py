@@ -15,10 +15,12 @@ from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import WIDTH, aligned_zeros
 from noisymagic.kernels.matrices import multiply
 from noisymagic.program.opcodes import CLIFFORD, MEASURE, ROTATE
-from noisymagic.program.ops import ONE, ZERO, Program, Tables
+from noisymagic.program.ops import ONE, ZERO, Program
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.compile.reordering import lazy_order
+from noisymagic.qubits.dense.reference import with_noiseless_code
 from noisymagic.qubits.dense.register import COLLAPSE, DENSE, FIXED, KIND, RANDOM, SOURCE
+from noisymagic.qubits.dense.tape import MAX_CLEARING_WORDS
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape, new_tape, walk_frame
 from noisymagic.qubits.frames.batches import BATCH, gather_rows, trace_batch
 from noisymagic.qubits.frames.circuit import FrameCircuit, frame_circuit
@@ -54,17 +56,19 @@ def compile_frames(program: Program, max_row_bytes: float) -> CompiledFrames | N
     links[rotations] = len(frames.visible) + np.arange(len(rotations))
     signs = frames.circuit.steps[order[walk.steps[rotations, SOURCE]], 1]
     columns = np.concatenate([frames.visible, signs, np.full(-len(signs) % 64, ZERO)])
-    dense = walk.kinds == DENSE
-    if (dense.sum() + len(walk.tilts)) * len(columns) / 8 > max_row_bytes:
+    dense, words = walk.kinds == DENSE, len(columns) // 64
+    cleared = len(walk.tilts) * (len(walk.tilts) * int(dense.sum()) * words <= MAX_CLEARING_WORDS)
+    tilts, stabilizers = walk.tilts[:cleared], walk.stabilizers[:cleared]
+    if 8 * (dense.sum() + cleared) * words > max_row_bytes:
         return None
 
     tracer = _Tracer(frames, columns, order, lowered.paulis[lowered.code[order, 1], :-1])
     ones = (lowered.code[:, 0] == MEASURE) & (lowered.code[:, 3] == 1)
     ones[order[walk.measured[(walk.kinds == FIXED) & (walk.values == 1)]]] ^= True
-    gauges = tracer.struck_rows(walk.stabilizers, walk.steps[walk.tilts, SOURCE])
+    gauges = tracer.struck_rows(stabilizers, walk.steps[tilts, SOURCE])
     byproducts = tracer.struck_rows(walk.byproducts[dense], walk.measured[dense])
-    tilt_columns = links[walk.tilts]
-    links[walk.tilts] = SAME_SIGN
+    tilt_columns = links[tilts]
+    links[tilts] = SAME_SIGN
     clear_columns(byproducts, tilt_columns, gauges)
     base = tracer.base_row(ones)
     return CompiledFrames(
@@ -79,20 +83,12 @@ def _without_noise(program: Program, angles: Array) -> Program:
     """Keep the gates, rotations and measurements with their Paulis. Each outcome is an output."""
     opcodes = program.code[:, 0]
     code = program.code[(opcodes == CLIFFORD) | (opcodes == ROTATE) | (opcodes == MEASURE)]
-    with_pauli, measured = code[:, 0] != CLIFFORD, code[:, 0] == MEASURE
-    firsts = program.paulis.starts[code[with_pauli, 1]]
-    sizes = program.paulis.starts[code[with_pauli, 1] + 1] - firsts
-    starts = np.append(0, np.cumsum(sizes))
-    entries = np.repeat(firsts - starts[:-1], sizes) + np.arange(starts[-1])
-    code[with_pauli, 1] = np.arange(len(sizes))
+    measured = code[:, 0] == MEASURE
     code[measured, 2] = outputs = ONE + 1 + np.arange(measured.sum())
     return replace(
-        program,
+        with_noiseless_code(program, code),
         num_bits=ONE + 1 + len(outputs),
-        code=code,
-        paulis=Tables(starts, program.paulis.values[entries]),
         site_angles=angles,
-        site_radii=np.ones(len(angles)),
         classical=program.classical._replace(outputs=outputs),
     )
 

@@ -14,6 +14,7 @@ _ROW_SECONDS, _ROW_WORD_SECONDS = 4e-9, 0.5e-9  # to add one of its rows to a sh
 _BRIEF_SECONDS = 0.03
 
 _LONG_TABLE_BITS = 2**22
+_MAX_ROW_BYTES = 2**27  # of the dense outcomes' rows, which are as long as a shot
 _MAX_LOWERED_BYTES = 1e9  # of the dense Paulis that the other routes make, one for each fault
 
 
@@ -23,9 +24,8 @@ def frame_offer(program: Program, request: Request) -> tuple[Route, bool] | None
     if not (allowed and only_flips_signs(program.code)):
         return None
     bits, table_fits = table_size(program, program.code, request.shots)
-    compiled = (
-        compile_frames(program, request.max_memory_bytes / 4) if bits > _LONG_TABLE_BITS else None
-    )
+    row_bytes = min(_MAX_ROW_BYTES, request.max_memory_bytes / 4)
+    compiled = compile_frames(program, row_bytes) if bits > _LONG_TABLE_BITS else None
     if compiled is None:
         return None
     route = frame_route(compiled, request)
