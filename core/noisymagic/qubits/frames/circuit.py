@@ -9,7 +9,7 @@ events, which flip cells between two XORs.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -141,8 +141,10 @@ def _write(
     """Append the XORs and events of code[row, 4] to the writer's lists."""
     row, last = 0, len(paulis.starts) - 1
     while row < len(code):
-        opcode, c = code[row, 0], code[row, 3]
-        a, b = np.int64(code[row, 1]), np.int64(code[row, 2])  # so that callees compile once
+        opcode = code[row, 0]
+        a: Any = np.int64(code[row, 1])  # widened, so that each callee compiles once
+        b: Any = np.int64(code[row, 2])
+        c: Any = np.int64(code[row, 3])
         pauli = a if FIELDS[opcode, 0] == PAULI else 0
         letters = paulis.values[paulis.starts[pauli] : paulis.starts[min(pauli + 1, last)]]
         if opcode == CLIFFORD:
@@ -160,7 +162,7 @@ def _write(
         elif opcode == FEEDBACK:
             _apply(writer, letters, _read(writer, b))
         elif opcode == XOR:
-            _store(writer, a, _add(writer, _read(writer, b), _read(writer, np.int64(c))))
+            _store(writer, a, _add(writer, _read(writer, b), _read(writer, c)))
         elif opcode == PARITY:
             parity = ZERO
             for bit in tables.bit_lists[b : b + c]:
