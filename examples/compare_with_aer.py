@@ -1,33 +1,34 @@
-"""Run the same physics on noisymagic and on Aer, and compare the counts.
+"""Run one circuit under one device's noise model on noisymagic and on Aer, and compare the counts.
 
-A T gate fed a magic state dephased at the rate p is an ideal T, then Z with probability p / 2.
+The model has gate errors, readout errors, and relaxation during gates and delays.
 """
 
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, pauli_error
 
 from qiskit_noisymagic import NoisyMagicBackend
 
-P, SHOTS = 0.1, 100_000
+SHOTS = 100_000
 
 circuit = QuantumCircuit(3)
 for _ in range(2):
     circuit.h(range(3))
     circuit.t(range(3))
     circuit.cx([0, 1], [1, 2])
+    circuit.delay(160_000, 1)  # in steps of the device's clock: about 36 microseconds
 circuit.h(range(3))
 circuit.measure_all()
 
-model = NoiseModel()
-model.add_all_qubit_quantum_error(pauli_error([("Z", P / 2), ("I", 1 - P / 2)]), ["t", "tdg"])
+device = GenericBackendV2(3, seed=1)
+compiled = transpile(circuit, device, seed_transpiler=1)
 backends = {
-    "noisymagic": NoisyMagicBackend(magic_noise=P),
-    "Aer": AerSimulator(noise_model=model),
+    "noisymagic": NoisyMagicBackend.from_backend(device),
+    "Aer": AerSimulator.from_backend(device),
     "no noise": AerSimulator(),
 }
 counts = [
-    backend.run(circuit, shots=SHOTS, seed_simulator=1).result().get_counts()
+    backend.run(compiled, shots=SHOTS, seed_simulator=1).result().get_counts()
     for backend in backends.values()
 ]
 

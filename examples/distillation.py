@@ -1,48 +1,47 @@
-"""15-to-1 distillation of noisy magic states, beside the protocol's closed form.
+"""15-to-1 distillation of noisy magic states, drawn on top of the protocol's closed form.
 
 Half of a Bell pair is encoded in the 15-qubit Reed-Muller code. A T on all 15 qubits is a logical
 T dagger, so measuring them in the X basis checks for errors and leaves a magic state on the other
-half. Each T is a gadget that consumes one `MagicState`.
+half. Each T consumes one noisy magic state. The output errs too rarely for shots to show it, so
+`error_rate` finds how often.
 """
 
-import numpy as np
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from fractions import Fraction
+from functools import reduce
 
-from qiskit_noisymagic import InjectedT, MagicState, NoisyMagicBackend, SamplerV2
+import numpy as np
+from matplotlib.figure import Figure
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit.classical import expr
+
+from noisymagic import ErrorRate
+from qiskit_noisymagic import InjectedT, NoisyMagicBackend
 
 # Check j covers the code qubits whose number, from 1 to 15, has bit j set.
-CHECKS = np.array([[number >> j & 1 for number in range(1, 16)] for j in range(4)])
+CHECKS = [[index for index in range(15) if index + 1 >> j & 1] for j in range(4)]
 
 
 def distillation_circuit() -> QuantumCircuit:
-    code, ancilla, output = QuantumRegister(15), QuantumRegister(1), QuantumRegister(1)
-    gadgets, readings = ClassicalRegister(15, "gadgets"), ClassicalRegister(15, "readings")
+    code, output = QuantumRegister(15), QuantumRegister(1)
+    readings, syndrome = ClassicalRegister(15, "readings"), ClassicalRegister(4, "syndrome")
     wrong = ClassicalRegister(1, "wrong")
-    circuit = QuantumCircuit(code, ancilla, output, gadgets, readings, wrong)
+    circuit = QuantumCircuit(code, output, readings, syndrome, wrong)
 
     circuit.h(output)
     circuit.cx(output[0], code)
-    for j, check in enumerate(CHECKS):
-        pivot = 2**j - 1
-        others = [code[i] for i in np.flatnonzero(check) if i != pivot]
+    for pivot, *others in ([code[index] for index in check] for check in CHECKS):
         # Free the pivot from the logical qubit, to make it the source of this check.
-        circuit.cx(output[0], [code[pivot], *others])
-        circuit.h(code[pivot])
-        circuit.cx(code[pivot], others)
+        circuit.cx(output[0], [pivot, *others])
+        circuit.h(pivot)
+        circuit.cx(pivot, others)
 
-    for qubit, outcome in zip(code, gadgets, strict=True):
-        circuit.append(MagicState(), ancilla)
-        circuit.sxdg(ancilla)
-        circuit.cx(qubit, ancilla)
-        circuit.measure(ancilla, outcome)
-        with circuit.if_test((outcome, 1)):
-            circuit.s(qubit)
-
+    circuit.t(code)
     circuit.h(code)
     circuit.measure(code, readings)
-    for reading in readings:
-        with circuit.if_test((reading, 1)):
-            circuit.z(output)
+    for bit, check in zip(syndrome, CHECKS, strict=True):
+        circuit.store(bit, reduce(expr.bit_xor, readings[check]))
+    with circuit.if_test(reduce(expr.bit_xor, readings)):
+        circuit.z(output)
 
     # A perfect T undoes the output's rotation, so a 1 here is an error in the distilled state.
     circuit.append(InjectedT(noise=0), output)
@@ -51,28 +50,45 @@ def distillation_circuit() -> QuantumCircuit:
     return circuit
 
 
+def output_error(p: float) -> ErrorRate:
+    backend = NoisyMagicBackend(magic_noise=p, seed_simulator=1)
+    return backend.error_rate(
+        distillation_circuit(), postselect={"syndrome": 0}, expect={"wrong": 0}
+    )
+
+
 def distil(p: float, shots: int) -> tuple[int, int]:
     """Return how many shots were accepted, and how many of those gave a wrong state."""
-    sampler = SamplerV2(NoisyMagicBackend(magic_noise=p, delta=0), seed=1)
-    data = sampler.run([distillation_circuit()], shots=shots).result()[0].data
-    accepted = ~(data.readings.to_bool_array(order="little") @ CHECKS.T % 2).any(axis=1)
-    return int(accepted.sum()), int(data.wrong.array[accepted].sum())
+    backend = NoisyMagicBackend(magic_noise=p, delta=0, seed_simulator=1)
+    job = backend.run(distillation_circuit(), shots=shots, postselect={"syndrome": 0})
+    counts = job.result().get_counts()
+    return sum(counts.values()), sum(count for key, count in counts.items() if key[0] == "1")
 
 
 def closed_form(p: float) -> tuple[float, float]:
     """Return the acceptance rate and the output error. Each input is wrong with chance p / 2."""
-    bias = 1 - p
+    bias = 1 - Fraction(p)  # In floating point, the terms would cancel to nothing at small p.
     acceptance = (1 + 15 * bias**8) / 16
-    return acceptance, (1 - 15 * bias**7 + 15 * bias**8 - bias**15) / (32 * acceptance)
+    error = (1 - 15 * bias**7 + 15 * bias**8 - bias**15) / (32 * acceptance)
+    return float(acceptance), float(error)
 
 
 if __name__ == "__main__":
-    SHOTS = 50_000
-    print("   p  input error  accepted (closed form)  output error (closed form)")
-    for p in (0.0, 0.05, 0.1, 0.2):
-        accepted, wrong = distil(p, SHOTS)
-        acceptance, error = closed_form(p)
-        print(
-            f"{p:4.2f}  {p / 2:11.3f}  {accepted / SHOTS:8.4f} ({acceptance:11.4f})"
-            f"  {wrong / accepted:12.5f} ({error:11.5f})"
-        )
+    noises = np.logspace(-5, -1, 9)
+    rates = [output_error(p) for p in noises]
+    print("      p  accepted  output error  closed form")
+    for p, rate in zip(noises, rates, strict=True):
+        print(f"{p:7.1e}  {rate.acceptance:8.4f}  {rate.value:12.4e}  {closed_form(p)[1]:11.4e}")
+    accepted, wrong = distil(0.1, 100_000)
+    print(f"Of 100,000 shots at p = 0.1, {accepted:,} were accepted and {wrong:,} of those erred.")
+
+    figure = Figure(figsize=(5.5, 4), layout="constrained")
+    axes, smooth = figure.subplots(), np.logspace(-5, -1, 100)
+    axes.loglog(smooth, smooth / 2, ":", color="grey", label="one input, $p/2$")
+    axes.loglog(smooth, [closed_form(p)[1] for p in smooth], label="output, closed form")
+    values, bars = [rate.value for rate in rates], [2 * rate.std_error for rate in rates]
+    axes.errorbar(noises, values, bars, fmt="o", label="output, noisymagic")
+    axes.set(xlabel="dephasing rate $p$", ylabel="error rate", title="15-to-1 distillation")
+    axes.legend(frameon=False)
+    figure.savefig("distillation.png", dpi=150)
+    print("Wrote distillation.png")

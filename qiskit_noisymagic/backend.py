@@ -8,7 +8,7 @@ import functools
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -17,16 +17,20 @@ from qiskit.providers import Options as QiskitOptions
 from qiskit.transpiler import Target
 
 import noisymagic
+from noisymagic.program.selection import Selection
 from noisymagic.running.options import Options, check_seed, check_shots
 from noisymagic.running.planning.plan import Plan
 from qiskit_noisymagic.experiment import Batch
 from qiskit_noisymagic.job import NoisyMagicJob
-from qiskit_noisymagic.reading import check_circuit
+from qiskit_noisymagic.reading import Source, check_circuit
 from qiskit_noisymagic.results import make_header, make_result
-from qiskit_noisymagic.selection import BitValues
+from qiskit_noisymagic.selection import BitValues, column_values
 from qiskit_noisymagic.shield import PLUGIN_NAME
 from qiskit_noisymagic.translation.noise_model import check_noise_model
 from qiskit_noisymagic.transpiling.target import make_target, with_our_instructions
+
+if TYPE_CHECKING:
+    from noisymagic.running.error_rates import ErrorRate
 
 _CORE_DEFAULTS = {field.name: field.default for field in dataclasses.fields(Options)}
 _DEFAULTS = _CORE_DEFAULTS | {
@@ -157,6 +161,31 @@ class NoisyMagicBackend(BackendV2):
         settings = self._settings(options | {"shots": shots})
         run, _ = start_batch(settings).prepare(circuit, settings["shots"], postselect=postselect)
         return run.plan
+
+    def error_rate(
+        self,
+        circuit: QuantumCircuit,
+        *,
+        postselect: BitValues | None = None,
+        expect: BitValues,
+        precision: float = 0.05,
+        **options: Any,
+    ) -> ErrorRate:
+        """Return how often a shot that has the `postselect` values differs from `expect`.
+
+        Both map classical bits or registers to values. `precision` is the relative standard error
+        to reach. This waits for the answer, and on Ctrl-C returns the estimate so far.
+        """
+        from noisymagic.running.error_rates import error_rate  # only where it is needed
+
+        batch = start_batch(self._settings(options))
+        source = Source(circuit, batch.errors)
+        selection = Selection(
+            column_values(circuit, postselect, "postselect"),
+            column_values(circuit, expect, "expect"),
+        )
+        reading = source.read(batch.options.noise).selecting(selection)
+        return error_rate(reading, precision, batch.next_seed(), batch.options)
 
     def __getstate__(self) -> dict[str, Any]:
         options = copy.copy(self.options)

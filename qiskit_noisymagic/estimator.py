@@ -1,17 +1,18 @@
-"""The estimator primitive: means of shots, with their standard errors."""
+"""The estimator primitive: means of shots with their standard errors, or exact values."""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, DataBin, EstimatorPubLike, PrimitiveResult, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
@@ -19,18 +20,18 @@ from noisymagic.program.limits import MAX_SHOTS
 from noisymagic.program.observables import Observable, Setting, group_terms, term_of
 from noisymagic.running.options import check_seed
 from qiskit_noisymagic.backend import NoisyMagicBackend, check_backend, start_batch
+from qiskit_noisymagic.exact import Evaluation, Observables, Values, exact_result
 from qiskit_noisymagic.experiment import Batch, Experiment, Shots, summary
 from qiskit_noisymagic.job import NoisyMagicJob
 
-_Observables = dict[tuple[int, ...], Observable]  # by their index in the pub
-
 
 class EstimatorV2(BaseEstimatorV2):
-    """Estimates expectation values from shots, with the options of `backend`.
+    """Estimates expectation values, with the options of `backend`.
 
     Each group of terms that can be measured together takes 1 / precision^2 shots. `stds` holds the
-    standard errors of those shots. As in Aer's estimator, the observables are measured without
-    readout error. `seed` replaces the backend's `seed_simulator`.
+    standard errors of those shots. A precision of 0 asks for exact values instead. As in Aer's
+    estimator, the observables are taken without readout error. `seed` replaces the backend's
+    `seed_simulator`.
     """
 
     def __init__(
@@ -56,10 +57,13 @@ class EstimatorV2(BaseEstimatorV2):
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> NoisyMagicJob:
-        """Start estimating. Bad input and costly plans raise at once."""
+        """Start estimating. Bad input and costly plans raise at once.
+
+        The cost of an exact value shows only on the way, so that refusal comes from `result`.
+        """
         precision = self._precision if precision is None else precision
         batch = start_batch(self._backend.options, self._seed)
-        layouts = [_add_pub(batch, EstimatorPub.coerce(pub, precision)) for pub in pubs]
+        layouts = [_lay_out(batch, EstimatorPub.coerce(pub, precision)) for pub in pubs]
         tasks = [task for layout in layouts for task in layout.tasks]
         job = NoisyMagicJob(self._backend, tasks, functools.partial(_package, layouts))
         job.submit()
@@ -67,64 +71,90 @@ class EstimatorV2(BaseEstimatorV2):
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _ExactLayout:
     shape: tuple[int, ...]
-    tasks: list[Experiment]
-    readings: list[tuple[Setting, _Observables]]  # one for each experiment
     metadata: dict[str, Any]
+    tasks: list[Evaluation]
+
+    def result(self, outcomes: list[Values]) -> PubResult:
+        return exact_result(self.shape, self.metadata, outcomes)
+
+
+@dataclass(frozen=True)
+class _SampledLayout:
+    shape: tuple[int, ...]
+    metadata: dict[str, Any]
+    tasks: list[Experiment]
+    readings: list[tuple[Setting, Observables]]  # one for each task
+
+    def result(self, outcomes: list[Shots]) -> PubResult:
+        means, variances = np.zeros(self.shape), np.zeros(self.shape)
+        for (setting, observables), outcome in zip(self.readings, outcomes, strict=True):
+            for index, observable in observables.items():
+                # Summing within a shot first keeps the covariances between the terms.
+                values = setting.values(observable, outcome.samples.packed)
+                means[index] += values.mean()
+                variances[index] += values.var(ddof=1) / len(values)
+        data = DataBin(evs=means, stds=np.sqrt(variances, out=variances), shape=self.shape)
+        return PubResult(data, self.metadata | summary(outcomes))
 
 
 def _shots_for(precision: Any) -> int:
     least = MAX_SHOTS**-0.5
-    if not isinstance(precision, Real) or not least <= float(precision):
+    if not isinstance(precision, Real) or not (precision == 0 or least <= float(precision)):
         raise ValueError(
-            f"The estimates come from shots, so precision must be at least {least:g}, "
-            f"got {precision!r}."
+            f"precision must be 0, for exact values, or at least {least:g}, got {precision!r}."
         )
-    return max(2, math.ceil(float(precision) ** -2))  # One shot has no standard error.
+    # One shot has no standard error.
+    return max(2, math.ceil(float(precision) ** -2)) if precision else 0
 
 
-def _add_pub(batch: Batch, pub: EstimatorPub) -> _Layout:
-    shots, values = _shots_for(pub.precision), pub.parameter_values
-    bindings = list(np.ndindex(values.shape))
-    binding_at = np.broadcast_to(np.arange(values.size).reshape(values.shape), pub.shape)
-    observable_at: Any = np.broadcast_to(np.asarray(pub.observables), pub.shape)
-    by_binding: dict[int, _Observables] = defaultdict(dict)
-    for index in np.ndindex(pub.shape):
-        by_binding[int(binding_at[index])][index] = {
-            term_of(label[::-1]): weight for label, weight in observable_at[index].items()
-        }
-    tasks, readings = [], []
-    for binding, observables in by_binding.items():
-        circuit = values.bind(pub.circuit, bindings[binding])
-        for setting in group_terms(term for terms in observables.values() for term in terms):
-            tasks.append(batch.experiment(circuit, shots, setting.measure))
-            readings.append((setting, observables))
+def _lay_out(batch: Batch, pub: EstimatorPub) -> _ExactLayout | _SampledLayout:
+    shots = _shots_for(pub.precision)
     metadata = {
         "target_precision": pub.precision,
         "shots": shots,
         "circuit_metadata": {**pub.circuit.metadata},
     }
-    return _Layout(pub.shape, tasks, readings, metadata)
+    if not shots:
+        evaluations = [Evaluation(batch, *bound) for bound in _bound_circuits(pub)]
+        return _ExactLayout(pub.shape, metadata, evaluations)
+    tasks, readings = [], []
+    for circuit, observables in _bound_circuits(pub):
+        for setting in group_terms(term for terms in observables.values() for term in terms):
+            tasks.append(batch.experiment(circuit, shots, setting.measure))
+            readings.append((setting, observables))
+    return _SampledLayout(pub.shape, metadata, tasks, readings)
 
 
-def _package(layouts: list[_Layout], job_id: str, outcomes: list[Shots]) -> PrimitiveResult:
+def _bound_circuits(pub: EstimatorPub) -> Iterator[tuple[QuantumCircuit, Observables]]:
+    """Yield the circuit of each binding once, with all the observables that it is asked for."""
+    values = pub.parameter_values
+    bindings = list(np.ndindex(values.shape))
+    binding_at = np.broadcast_to(np.arange(values.size).reshape(values.shape), pub.shape)
+    observable_at: Any = np.broadcast_to(np.asarray(pub.observables), pub.shape)
+    by_binding: dict[int, Observables] = defaultdict(dict)
+    for index in np.ndindex(pub.shape):
+        by_binding[int(binding_at[index])][index] = _observable(observable_at[index])
+    for binding, observables in by_binding.items():
+        circuit = pub.circuit
+        yield (
+            values.bind(circuit, bindings[binding]) if circuit.parameters else circuit,
+            observables,
+        )
+
+
+def _observable(weights: dict[str, float]) -> Observable:
+    return {term_of(label[::-1]): weight for label, weight in weights.items()}
+
+
+def _package(
+    layouts: list[_ExactLayout | _SampledLayout], job_id: str, outcomes: list[Any]
+) -> PrimitiveResult:
     results, remaining = [], iter(outcomes)
     for layout in layouts:
-        own = list(islice(remaining, len(layout.readings)))
+        own = list(islice(remaining, len(layout.tasks)))
         if not all(outcome.complete for outcome in own):
             break
-        results.append(_pub_result(layout, own))
+        results.append(layout.result(own))
     return PrimitiveResult(results, metadata={"version": 2})
-
-
-def _pub_result(layout: _Layout, outcomes: list[Shots]) -> PubResult:
-    means, variances = np.zeros(layout.shape), np.zeros(layout.shape)
-    for (setting, observables), outcome in zip(layout.readings, outcomes, strict=True):
-        for index, observable in observables.items():
-            # Summing within a shot first keeps the covariances between the terms.
-            values = setting.values(observable, outcome.samples.packed)
-            means[index] += values.mean()
-            variances[index] += values.var(ddof=1) / len(values)
-    data = DataBin(evs=means, stds=np.sqrt(variances, out=variances), shape=layout.shape)
-    return PubResult(data, layout.metadata | summary(outcomes))

@@ -16,7 +16,6 @@ IDEAL = "nm_ideal"
 OPENED = "nm_opened"
 OPENED_WITH_NOISE = "nm_opened_with_noise"
 RECOUNTED = "nm_recounted"
-MARKS = frozenset({OPENED, OPENED_WITH_NOISE, RECOUNTED})
 
 #: The key of the level in a circuit's metadata.
 LEVEL_KEY = "noisymagic_optimization_level"
@@ -29,6 +28,11 @@ _KEEP = "write InjectedT for the T gates that must stay"
 
 def mark(label: str) -> Barrier:
     return Barrier(0, label=label)
+
+
+def mark_of(barrier: Barrier) -> str | None:
+    """Qiskit's unrolling drops the label of a barrier, so one with none may have been any mark."""
+    return None if barrier.num_qubits else barrier.label or OPENED_WITH_NOISE
 
 
 def lost_noise(
@@ -45,8 +49,9 @@ def lost_noise(
         return None
     if level := circuit.metadata.get(LEVEL_KEY):
         return (
-            f"was transpiled at optimization_level={level}, which can remove T gates and with "
-            f"them their noise. Run it without transpiling, use optimization_level=0, or {_KEEP}."
+            f"was transpiled at optimization_level={level}, which can add and remove T gates and "
+            "with them their noise. Run it without transpiling, use optimization_level=0, or "
+            f"{_KEEP}."
         )
     if RECOUNTED in marks or circuit.layout is not None:
         return (

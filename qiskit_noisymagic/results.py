@@ -51,6 +51,7 @@ def make_result(
         date=datetime.datetime.now().isoformat(),
         status="COMPLETED" if complete else "PARTIAL COMPLETED",
         time_taken=sum(outcome.seconds for outcome in outcomes),
+        metadata={},  # Aer's sampler reads it.
     )
 
 
@@ -65,7 +66,7 @@ def _experiment_result(
             data["memory"] = _hex_memory(packed)
     metadata = summary([outcome]) | {"partial": not outcome.complete}
     if selected:
-        metadata["attempted_shots"] = outcome.samples.attempted
+        metadata["attempted"] = outcome.samples.attempted
     ending = "CANCELLED" if isinstance(outcome.error, Interrupted) else f"ERROR: {outcome.error}"
     return ExperimentResult(
         shots=len(packed),

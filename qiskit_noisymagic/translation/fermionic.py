@@ -8,6 +8,7 @@ from qiskit.circuit import (
     AnnotatedOperation,
     ControlFlowOp,
     ControlledGate,
+    Instruction,
     Operation,
     QuantumCircuit,
 )
@@ -49,8 +50,8 @@ def _circuits_in(operation: Operation) -> tuple[QuantumCircuit, ...]:
     if isinstance(operation, ControlFlowOp):
         return operation.blocks
     # The libraries' own definitions hold no magic state, and may be costly to make.
-    from_library = type(operation).__module__.startswith(("qiskit.circuit.library", "qiskit_aer"))
-    if from_library or isinstance(operation, ControlledGate):
+    if isinstance(operation, ControlledGate) or not isinstance(operation, Instruction):
         return ()
-    definition = getattr(operation, "definition", None)
-    return () if definition is None else (definition,)
+    if operation.base_class.__module__.startswith(("qiskit.circuit.library", "qiskit_aer")):
+        return ()
+    return () if operation.definition is None else (operation.definition,)

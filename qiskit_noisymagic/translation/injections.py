@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from qiskit.circuit import CircuitInstruction, ParameterExpression, QuantumCircuit
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    Delay,
+    Measure,
+    ParameterExpression,
+    QuantumCircuit,
+    Reset,
+    Store,
+)
 from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import Pauli
 
@@ -43,6 +52,18 @@ def count_magic(instruction: CircuitInstruction) -> int:
 
 def count_magic_in(circuit: QuantumCircuit) -> int:
     return sum(map(count_magic, circuit.data))
+
+
+def is_clifford(instruction: CircuitInstruction) -> bool:
+    """Return whether it is sure to hold no other angle than quarter turns."""
+    operation = instruction.operation
+    if isinstance(operation, Barrier | Delay | Measure | Reset | Store):
+        return True
+    if (lowered := lower_if_gate(instruction)) is _NOTHING:
+        return False
+    if isinstance(lowered.body, QuantumCircuit):
+        return all(map(is_clifford, lowered.body.data))
+    return all(eighth_turns(angle) in (0, 2, 4, 6) for _, _, angle in lowered.body)
 
 
 def lower_if_gate(instruction: CircuitInstruction) -> Lowered:

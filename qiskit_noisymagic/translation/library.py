@@ -57,4 +57,4 @@ def is_plainly_controlled(gate: ControlledGate) -> bool:
         return bool(re.fullmatch(rf"(c+|c\d+|c-){stem}(_o\d+)?", gate.name))
     if isinstance(gate, library.MCXGate):
         return gate.num_qubits == gate.num_ctrl_qubits + 1
-    return type(gate).__module__.startswith(("qiskit.", "qiskit_aer."))
+    return gate.base_class.__module__.startswith(("qiskit.", "qiskit_aer."))

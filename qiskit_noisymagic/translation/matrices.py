@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.program.builder import ProgramBuilder
 from qiskit_noisymagic.instructions import magic_name
-from qiskit_noisymagic.marks import MARKS
+from qiskit_noisymagic.marks import mark_of
 from qiskit_noisymagic.translation.lowering import is_indivisible, lower, own_matrix, parts
 from qiskit_noisymagic.translation.noise_model import ErrorTable, has_open_controls
 from qiskit_noisymagic.translation.standard_gates import real_numbers
@@ -32,7 +32,7 @@ def small_matrix(instruction: CircuitInstruction) -> np.ndarray | None:
     for part in definition.data:
         if not part.qubits and part.is_standard_gate():
             continue
-        if isinstance(part.operation, Barrier) and part.label not in MARKS:
+        if isinstance(part.operation, Barrier) and not mark_of(part.operation):
             continue
         if (matrix := small_matrix(part)) is None:
             return None

@@ -26,7 +26,8 @@ _FALLBACKS: dict[str | None, str] = {
     INJECTED_TDG: "tdg",
     **{name: name for name in ("xx_plus_yy", "xx_minus_yy", "PauliEvolution", "state_preparation")},
 }
-_LABEL_IGNORED = frozenset({"diagonal", "initialize"})
+# Aer looks these up by a fixed key: the name, or for a Pauli gate its string.
+_FIXED_KEYS = frozenset({"diagonal", "initialize", "pauli"})
 
 _Qubits = tuple[int, ...]
 
@@ -66,7 +67,15 @@ class ErrorTable:
     def key(self, instruction: CircuitInstruction) -> str | None:
         """Return the label, or else the name, under which a gate has errors, if it has any."""
         name, label = instruction.name, instruction.label
-        key = name if not label or label == IDEAL or name in _LABEL_IGNORED else label
+        key = name if not label or label == IDEAL else label
+        if name in _FIXED_KEYS and instruction.params:
+            expected, key = key, instruction.params[0] if name == "pauli" else name
+            if expected != key and expected in self.names:
+                warn(
+                    f"As in Aer, a {name!r} instruction draws the model's error on {key!r}, and "
+                    f"not the one on {expected!r}.",
+                    UserWarning,
+                )
         if key in self.names:
             return key
         fallback = _FALLBACKS.get(magic_name(name) if name.startswith("nm_") else name)

@@ -29,7 +29,7 @@ from qiskit_noisymagic.instructions import (
     decode_noise,
     magic_name,
 )
-from qiskit_noisymagic.marks import MARKS
+from qiskit_noisymagic.marks import mark_of
 from qiskit_noisymagic.translation import nonunitary
 from qiskit_noisymagic.translation.channels import add_channels
 from qiskit_noisymagic.translation.control_flow import JUMPS, ControlFlow
@@ -65,7 +65,7 @@ class Translator:
         self._general_gates: list[tuple[np.ndarray, list[int]]] = []  # met, but not yet written
         #: Whether the circuit turned out to hold a measurement or a store.
         self.writes_bits = False
-        #: The labels of `MARKS` that it turned out to hold.
+        #: The labels of the marks that it turned out to hold.
         self.marks: set[str] = set()
 
     def translate(self, output: bool = True) -> None:
@@ -129,8 +129,8 @@ class Translator:
         elif nonunitary.is_reset(instruction):
             nonunitary.add_reset(builder, name, qubits, errors)
         elif isinstance(operation, Barrier):
-            if operation.label in MARKS:
-                self.marks.add(operation.label)
+            if label := mark_of(operation):
+                self.marks.add(label)
         elif instruction.is_control_flow() or name in JUMPS:
             self._check_size()
             self._control_flow.add(instruction, scope)

@@ -29,6 +29,7 @@ from qiskit_noisymagic.translation.injections import (
     append_rotations,
     count_magic,
     count_magic_in,
+    is_clifford,
     lower_if_gate,
 )
 from qiskit_noisymagic.translation.lowering import parts
@@ -136,6 +137,37 @@ def _faithful_parts(instruction: CircuitInstruction) -> QuantumCircuit:
     circuit = QuantumCircuit(operation.num_qubits)
     append_rotations(circuit, body)
     return circuit
+
+
+class RewriteCliffords(TransformationPass):
+    """Write Clifford gates in the `native` ones, if those suffice. Qiskit may take two T gates.
+
+    It also notes when there are only Clifford gates, so that any T gate later on is not the user's.
+    """
+
+    def __init__(self, native: Collection[str]) -> None:
+        super().__init__()
+        self._native = frozenset(native) - {"t", "tdg"}
+        self._translator = BasisTranslator(SessionEquivalenceLibrary, sorted(self._native))
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        self.property_set[HELD_MAGIC] = False
+        return self._rewrite_all(dag)
+
+    @control_flow.trivial_recurse
+    def _rewrite_all(self, dag: DAGCircuit) -> DAGCircuit:
+        generates = {"h", "s"} <= self._native and not self._native.isdisjoint({"cx", "cz"})
+        for node in dag.op_nodes():
+            if node.is_control_flow() or node.name in self._native:
+                continue
+            if not is_clifford(_instruction(node)):
+                self.property_set[HELD_MAGIC] = True
+            elif node.name == "id":
+                dag.remove_op_node(node)
+            elif generates and node.is_standard_gate() and not node.params:
+                made = self._translator(_alone(node.op))
+                dag.substitute_node_with_dag(node, circuit_to_dag(made))
+        return dag
 
 
 class LabelIdeal(TransformationPass):

@@ -42,12 +42,12 @@ def scheduling_stage(config: PassManagerConfig, level: int) -> PassManager:
     stage = PassManager()
     if config.translation_method == PLUGIN_NAME and _keeps_shields(config, level):
         stage.append([passes.LabelIdeal(), passes.Unshield()])
-    elif level:
+    else:
         stage.append(ConditionalController([passes.LabelIdeal()], condition=_held_no_magic))
     stage += _default_stage("scheduling", config, level)
     if config.translation_method == PLUGIN_NAME and config.coupling_map is None:
-        # Qiskit builds its first stage last, from this same object. That stage would synthesize
-        # the gates on three or more qubits that the target lacks, before ours could see them.
+        # Below level 3, Qiskit builds its first stage last, from this same object. That stage would
+        # synthesize the wide gates that the target lacks, before ours could see them.
         config.target = widest_target()
         config.basis_gates = list(config.target.operation_names)
     return stage
@@ -65,7 +65,8 @@ def clifford_t_stage(config: PassManagerConfig, level: int) -> PassManager:
         hls_config=config.hls_config,
         qubits_initially_zero=config.qubits_initially_zero,
     ).translation
-    return stage + PassManager([passes.RecordLevel(level)])
+    cliffords = passes.RewriteCliffords(config.target.operation_names)
+    return PassManager([cliffords, passes.RecordLevel(level)]) + stage
 
 
 def _keeps_shields(config: PassManagerConfig, level: int) -> bool:

@@ -5,7 +5,10 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
+from qiskit.circuit import library
 from qiskit.circuit.classical import expr
+from qiskit.quantum_info import random_quantum_channel, random_unitary
+from qiskit_aer import noise
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 
 from qiskit_noisymagic import gadgetize
@@ -122,3 +125,46 @@ def test_gadgetized_dynamic_circuits_agree_with_aer_on_the_original(seed, p):
     for key, count in counts.items():
         own[key[-WIDTH:]] = own.get(key[-WIDTH:], 0) + count
     assert_same(own, aer_counts(circuit, None, p, SHOTS), bound)
+
+
+def random_error(rng, width, needs_exact):
+    """Return a strong error. Unless it `needs_exact`, it mixes Cliffords, resets and rotations."""
+    p = rng.uniform(0.1, 0.4)
+    if width == 2:
+        if needs_exact and rng.random() < 0.4:
+            return noise.QuantumError(random_quantum_channel(4, rank=2, seed=rng))
+        first, second = (random_error(rng, 1, needs_exact) for _ in range(2))
+        return depolarizing_error(p / 4, 2).compose(first.tensor(second))
+    kinds = [
+        lambda: noise.reset_error(p, p / 3),
+        lambda: noise.thermal_relaxation_error(1, rng.uniform(0.3, 1), p, p / 2),
+        lambda: noise.phase_damping_error(p),
+        lambda: noise.QuantumError([(library.HGate(), p), (library.IGate(), 1 - p)]),
+        lambda: noise.thermal_relaxation_error(1, rng.uniform(1, 2), p, p / 2),
+        lambda: noise.phase_amplitude_damping_error(p, p / 2, 0.1),
+        lambda: noise.mixed_unitary_error([(random_unitary(2, rng).data, p), (np.eye(2), 1 - p)]),
+        lambda: noise.coherent_unitary_error(library.RYGate(p).to_matrix()),
+        lambda: noise.QuantumError(random_quantum_channel(2, rank=3, seed=rng)),
+    ]
+    return kinds[rng.integers(len(kinds) if needs_exact else 4)]()
+
+
+def random_model(seed, needs_exact):
+    rng, model = np.random.default_rng(seed), NoiseModel()
+    for names, width in [("sx", 1), ("reset", 1), ("measure", 1), ("cx", 2), (["cz", "swap"], 2)]:
+        model.add_all_qubit_quantum_error(random_error(rng, width, needs_exact), names)
+    model.add_quantum_error(random_error(rng, 1, needs_exact), "h", [1])
+    model.add_readout_error(ReadoutError([[0.9, 0.1], [0.25, 0.75]]), [2])
+    return model
+
+
+@pytest.mark.filterwarnings("ignore::noisymagic.IdealRotationWarning")
+@pytest.mark.parametrize("method", ["exact", "low_rank", "auto"])
+@settings(seeded, max_examples=6)
+@cases
+def test_dynamic_circuits_with_random_channels_agree_with_aers_density_matrix(method, seed, p):
+    circuit = random_dynamic_circuit(seed, unbounded=method == "auto")
+    ours, theirs = (random_model(seed, needs_exact=method != "low_rank") for _ in range(2))
+    counts, bound = run(circuit, SHOTS, magic_noise=p, method=method, noise_model=ours)
+    expected = aer_counts(circuit, theirs, p, SHOTS, method="density_matrix")
+    assert_same(counts, expected, bound)

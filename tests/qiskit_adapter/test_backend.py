@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from collections import Counter
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from math import nan, pi
 
 import pytest
@@ -238,9 +238,50 @@ def test_a_cancelled_job_keeps_a_prefix_of_its_shots(backend):
     assert caught.value.partial is partial
     assert not partial.success
     assert partial.results[0].metadata["partial"]
+    assert partial.results[0].metadata["error_bound"] == 1
     kept = partial.data()["memory"]
     assert 0 < len(kept) == partial.results[0].shots < shots
     assert kept == backend.run(coins()).result().data()["memory"][: len(kept)]
+
+
+class Breaking(Stalling):
+    """An executor whose later tasks fail."""
+
+    def submit(self, function, /, *args, **kwargs):
+        future = super().submit(function, *args, **kwargs)
+        if not future.done():
+            future.set_exception(MemoryError("The worker is full."))
+        return future
+
+
+def test_a_failed_job_names_its_cause_and_keeps_what_was_finished(backend):
+    job = backend.run([coins()] * 3, shots=1, executor=Breaking(1))
+    with pytest.raises(MemoryError, match="worker is full") as caught:
+        job.result()
+    partial = job.partial_result()
+    assert (job.status(), partial.success) == (JobStatus.ERROR, False)
+    assert caught.value.partial is partial
+    whole, cut = partial.results
+    assert (whole.shots, whole.status, whole.metadata["error_bound"]) == (1, "DONE", 0)
+    assert (cut.shots, cut.metadata["error_bound"], cut.metadata["partial"]) == (0, 1, True)
+    assert "worker is full" in cut.status
+
+
+@pytest.mark.parametrize("kind", [ThreadPoolExecutor, ProcessPoolExecutor])
+def test_a_result_can_be_read_after_the_pools_block(backend, kind):
+    expected = backend.run([coins()] * 3).result().get_counts()
+    with kind(1) as pool:
+        job = backend.run([coins()] * 3, executor=pool)
+    assert job.result(timeout=120).get_counts() == expected
+
+
+def test_aers_ways_to_spell_an_option(backend):
+    result = backend.run(coins(), shots=1e4, memory=None, method="automatic").result()
+    assert result.results[0].shots == sum(result.get_counts().values()) == 10_000
+    assert "memory" not in result.data()
+    assert (
+        SamplerV2(NoisyMagicBackend(shots=1e1)).run([coins()]).result()[0].metadata["shots"] == 10
+    )
 
 
 def test_cancelled_primitives_keep_what_was_finished():

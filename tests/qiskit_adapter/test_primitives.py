@@ -9,12 +9,15 @@ from hypothesis import strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import XXPlusYYGate, real_amplitudes
+from qiskit.circuit.random import random_circuit
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+from qiskit_aer.primitives import EstimatorV2 as AerEstimator
 
-from noisymagic import ParticleLoss
+from noisymagic import ParticleLoss, TooCostlyError
 from qiskit_noisymagic import EstimatorV2, FermionMagicState, NoisyMagicBackend, SamplerV2
-from tests.qiskit_adapter.helpers import measured
+from tests.qiskit_adapter.helpers import measured, z_error
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
@@ -134,7 +137,54 @@ def test_the_estimator_reads_fermionic_occupations():
     assert data.evs == pytest.approx([0.5], abs=5 / 64)
 
 
-@pytest.mark.parametrize("precision", [0, float("nan"), 1e-200])
+@pytest.mark.parametrize("precision", [-0.1, float("nan"), 1e-200])
 def test_a_precision_that_shots_cannot_give_is_refused(backend, precision):
     with pytest.raises(ValueError, match="precision"):
         EstimatorV2(backend).run([(QuantumCircuit(1), "Z")], precision=precision)
+
+
+@pytest.mark.filterwarnings("ignore::noisymagic.IdealRotationWarning")
+def test_exact_values_are_those_of_aers_density_matrix():
+    circuit = real_amplitudes(3, reps=1)
+    circuit.t([0, 2])
+    circuit.rx(0.8, [0, 1])
+    values = np.random.default_rng(1).uniform(0, 3, (2, circuit.num_parameters))
+    observables = [[SparsePauliOp(["ZZI", "IYX", "III"], [0.5, -1, 3])], [SparsePauliOp("XYZ")]]
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 2), "cx")
+    model.add_quantum_error(amplitude_damping_error(0.3), "rx", [1])
+    estimator = EstimatorV2(NoisyMagicBackend(magic_noise=0.2, noise_model=model))
+    exact, sampled = estimator.run(
+        [(circuit, observables, values, 0), (circuit, observables, values)]
+    ).result()
+    model.add_all_qubit_quantum_error(z_error(0.2), "t")
+    aer = AerEstimator(
+        options={"backend_options": {"noise_model": model, "method": "density_matrix"}}
+    )
+    expected = aer.run([(circuit, observables, values)]).result()[0].data.evs
+    assert exact.data.evs == pytest.approx(expected, abs=1e-9)
+    assert not exact.data.stds.any()
+    assert (exact.metadata["error_bound"], exact.metadata["t_count"]) == (0, 2)
+    assert (np.abs(sampled.data.evs - expected) <= 5 * sampled.data.stds).all()
+
+
+def test_a_costly_exact_value_suggests_a_precision_and_keeps_the_earlier_pubs():
+    costly = random_circuit(40, 30, max_operands=2, seed=1)
+    estimator = EstimatorV2(NoisyMagicBackend(max_memory_mb=5, delta=0), default_precision=0)
+    job = estimator.run([(QuantumCircuit(1), "Z"), (costly, "Z" * 40)])
+    with pytest.raises(TooCostlyError, match="precision above 0") as caught:
+        job.result()
+    assert [pub.data.evs for pub in caught.value.partial] == [1]
+
+
+def test_a_generator_is_a_seed(backend):
+    circuit = QuantumCircuit(20)
+    circuit.h(range(20))
+
+    def draw(sampler):
+        return sampler.run([measured(circuit)], shots=5).result()[0].data.meas
+
+    first, second = (SamplerV2(backend, seed=np.random.default_rng(1)) for _ in range(2))
+    assert draw(first) == draw(second) != draw(first)
+    estimator = EstimatorV2(backend, seed=np.random.default_rng(1))
+    assert estimator.run([(circuit, "X" * 20)]).result()[0].data.evs == 1
