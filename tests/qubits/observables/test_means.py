@@ -122,6 +122,15 @@ def test_the_bound_is_the_whole_of_what_was_dropped():
     assert mean.error_bound == pytest.approx(math.sin(0.011), rel=1e-6)
 
 
+def test_a_channel_on_no_qubit_still_writes_its_record():
+    builder = TransferBuilder(1, Dephasing(0), fermionic=False)
+    record = builder.new_bits(1)
+    builder.channel([[[0.8]], [[0.6]]], [], "The coin", record)
+    builder.feedback("X", [0], record[0])
+    steps, _ = keyed(builder, [term("Z", [0])])
+    assert exact_mean(steps, np.ones(1), AMPLE).value == pytest.approx(0.8**2 - 0.6**2)
+
+
 def test_a_global_term_on_a_shallow_chain_needs_few_terms():
     steps, _ = keyed(brickwork(200, 4, 0.2), [term("Z" * 200, range(200))])
     mean = exact_mean(steps, np.ones(1), AMPLE._replace(memory_bytes=1e6))

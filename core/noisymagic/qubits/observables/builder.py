@@ -49,6 +49,9 @@ class TransferBuilder(ProgramBuilder):
         record: Sequence[int] | None = None,
     ) -> None:
         bits = tuple(record or ())
+        if not qubits:  # Such a channel only writes its record, but its mark needs a qubit.
+            kraus = [np.kron(operator, np.eye(2)) for operator in kraus]
+            qubits = (self.new_qubit(),)
         entries = tuple(np.asarray(operator, complex).tobytes() for operator in kraus)
         key = entries, len(qubits), len(bits)
         if key not in self._rules:

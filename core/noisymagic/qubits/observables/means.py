@@ -19,7 +19,9 @@ from noisymagic.qubits.observables.steps import compile_steps
 
 # The cost model, in seconds on one core.
 _OBSERVABLE_SECONDS = 3e-4  # to set up one propagation
-PATIENCE_SECONDS = 10.0  # An exact value that takes longer is too costly, if a bound will do.
+# An exact value that takes longer is too costly, if a bound will do. Once one observable has had to
+# be bounded, the others get less.
+_PATIENCE_SECONDS, _LATER_PATIENCE_SECONDS = 10.0, 1.0
 
 
 class Value(NamedTuple):
@@ -66,8 +68,9 @@ class Observed:
         order = sweep_order(steps, cone)
         keyed = encode(steps, order, self._terms)
         shared = price_dense(keyed, steps.angles)
-        patience = PATIENCE_SECONDS * len(self._sums) if delta else np.inf
-        at_once = _fits(shared, budget) and shared.seconds <= patience
+        patience = _PATIENCE_SECONDS
+        if _fits(shared, budget) and shared.seconds <= patience * len(self._sums):
+            delta = 0.0
         limit = shared.seconds / 2 if _fits(shared, budget) else budget.seconds
         for index, (terms, weights) in enumerate(self._sums):
             if len(self._sums) > 1:
@@ -75,8 +78,8 @@ class Observed:
                 own = encode(steps, past_cone(steps, order, rows), rows)
             else:
                 own = keyed
-            error = 0.0 if at_once else delta * self._scales[index]
-            outcome, seconds = self._value(own, weights, error, budget._replace(seconds=limit))
+            error, left = delta * self._scales[index], budget._replace(seconds=limit)
+            outcome, seconds = self._value(own, weights, error, patience, left)
             if isinstance(outcome, Obstacle) and _fits(shared, budget):
                 means = dense_means(keyed, steps.angles, budget.tick)
                 for terms, weights in self._sums[index:]:
@@ -86,16 +89,18 @@ class Observed:
             if isinstance(outcome, Obstacle):
                 return
             limit -= seconds + _OBSERVABLE_SECONDS
+            if outcome.error_bound:
+                patience = _LATER_PATIENCE_SECONDS
 
     def _value(
-        self, steps: KeyedSteps, weights: Array, error: float, budget: Budget
+        self, steps: KeyedSteps, weights: Array, error: float, patience: float, budget: Budget
     ) -> tuple[Value | Obstacle, float]:
         """Return one observable's value from its own light cone, and the seconds spent."""
         dense = price_dense(steps, self._steps.angles)
-        if _fits(dense, budget) and dense.seconds <= PATIENCE_SECONDS:
+        if _fits(dense, budget) and dense.seconds <= _PATIENCE_SECONDS:
             error = 0.0
         limit = dense.seconds / 2 if _fits(dense, budget) else budget.seconds
-        exact_limit = min(limit / 2, PATIENCE_SECONDS) if error else limit
+        exact_limit = min(limit / 2, patience) if error else limit
         mean = exact_mean(steps, weights, budget._replace(seconds=exact_limit))
         spent = mean.seconds
         if isinstance(mean, Overrun) and error:
