@@ -7,6 +7,7 @@ translation to the result. The plan is to be trusted within a factor of five.
 from __future__ import annotations
 
 import argparse
+import gc
 import math
 import statistics
 import time
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.synthesis import synth_mcx_n_dirty_i15, synth_mcx_noaux_hp24
 
 from benchmarks.workloads import scrambled
 from noisymagic import IdealRotationWarning, TooCostlyError
@@ -34,11 +36,12 @@ class Awkward(NamedTuple):
 
 
 def rare_fault(seed: int) -> Awkward:
-    """Classical until a fault puts a control in superposition."""
-    controls = (12, 16, 30)[seed % 3]
-    circuit = QuantumCircuit(controls + 1)
+    """A many-control X in Clifford and T gates: classical, until a fault spoils a control."""
+    controls = (30, 30, 14)[seed % 3]
+    gates = (synth_mcx_noaux_hp24 if seed % 3 else synth_mcx_n_dirty_i15)(controls)
+    circuit = QuantumCircuit(gates.num_qubits)
     circuit.x(range(controls))
-    circuit.mcx(list(range(controls)), controls)
+    circuit.compose(gates, inplace=True)
     circuit.measure_all()
     return Awkward(circuit, 100, {"magic_noise": 0.001})
 
@@ -157,6 +160,7 @@ def try_out(case: Awkward, seed: int) -> Trial:
     if plan.seconds > _LONGEST_PLAN_SECONDS:
         return Trial(plan.route, plan.seconds)
     for _ in range(2):  # once more if kernels were compiled or loaded, which a plan leaves out
+        gc.collect()
         start = mark = time.process_time()
         try:
             job = backend.run(case.circuit, shots=case.shots, seed_simulator=seed, **settings)

@@ -210,6 +210,13 @@ def test_memory_is_planned_for_the_kept_shots(leaky):
         leaky(0.5, shots, **options).check()
 
 
+@pytest.mark.parametrize(("exact_seconds", "most_trial_shots"), [(1e-6, 10**5), (1.0, 0)])
+def test_sizing_takes_no_more_trial_shots_than_it_needs(leaky, exact_seconds, most_trial_shots):
+    leaky(1e-9, 10**8, exact_seconds, method="exact", delta=0, max_memory_mb=100)
+    trials = [request.shots for request in leaky.asked if request.answer == "tally"]
+    assert sum(trials) <= most_trial_shots
+
+
 def running_parities(builder):
     """Qubit i ends up with the parity of i + 1 independent outcomes of H T H."""
     for qubit in range(builder.num_qubits):

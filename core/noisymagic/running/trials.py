@@ -48,13 +48,14 @@ def choose_selected(reading: Reading, shots: int, options: Options, answer: Answ
 def _sized(hope: Choice, shots: int, options: Options) -> Choice:
     """Return an exact choice, with memory for the shots that it keeps if they could be many."""
     reading, answer, limit = hope.reading, hope.answer, memory_limit(options.max_memory_mb)
-    held = held_bytes(reading, shots, answer, UNKNOWN)
-    crowded = held > limit / 4
-    if not crowded and held <= _MANY_BYTES:
+    held, few = held_bytes(reading, shots, answer, UNKNOWN), min(_MANY_BYTES, limit / 4)
+    if held <= few or _too_slow(replace(hope, acceptance=Acceptance(0.0, 0.0)), shots, options):
         return hope
     # The trial is worth more where the memory may decide the route, or a refusal.
+    crowded = held > limit / 4
     budget = hope.estimate.seconds * (1 if crowded else _SHARE_FOR_SIZING)
-    found = _try_out(hope, shots, options, min(budget, _SHARE_OF_LIMIT * options.max_seconds))
+    budget = min(budget, _SHARE_OF_LIMIT * options.max_seconds)
+    found = _try_out(hope, shots, options, budget, low_enough=few / held)
     if crowded and not (roomy := choose(reading, shots, options, answer, found)).unbounded:
         return roomy
     return replace(hope, acceptance=found)
@@ -63,8 +64,7 @@ def _sized(hope: Choice, shots: int, options: Options) -> Choice:
 def _bounded(hope: Choice, shots: int, options: Options) -> Choice:
     """Return a choice with a bound for its kept shots, or failing that one that is refused."""
     reading, answer = hope.reading, hope.answer
-    seconds = make_schedule(hope, shots, options).seconds
-    if seconds > options.max_seconds or math.isinf(seconds):
+    if _too_slow(hope, shots, options):
         return hope
     budget, exact = _SHARE_OF_LIMIT * options.max_seconds, None
     if options.method == "auto":
@@ -81,8 +81,18 @@ def _bounded(hope: Choice, shots: int, options: Options) -> Choice:
     return replace(hope, acceptance=found)
 
 
-def _try_out(hope: Choice, shots: int, options: Options, budget: float) -> Acceptance:
-    """Run ever longer trials, within `budget` predicted core-seconds and while they pay."""
+def _too_slow(choice: Choice, shots: int, options: Options) -> bool:
+    seconds = make_schedule(choice, shots, options).seconds
+    return seconds > options.max_seconds or math.isinf(seconds)
+
+
+def _try_out(
+    hope: Choice, shots: int, options: Options, budget: float, low_enough: float = 0.0
+) -> Acceptance:
+    """Run ever longer trials, within `budget` predicted core-seconds and while they pay.
+
+    They also end once the acceptance is known to be under `low_enough`.
+    """
     reading, hoped_seconds = hope.reading, hope.estimate.seconds
     # Each trial is planned anew, so a first one that costs next to nothing would be a waste.
     count = max(_FIRST_SHOTS, int(shots * _FREE_SECONDS / 8 / max(hoped_seconds, _FREE_SECONDS)))
@@ -104,7 +114,7 @@ def _try_out(hope: Choice, shots: int, options: Options, budget: float) -> Accep
         kept = collector.prefix().kept
         seconds = schedule.seconds + preparation_seconds(trial)
         known = known.after_trial(kept, count, trial.estimate.error_bound, seconds)
-        if known.low >= _TIGHT_RANGE * known.high:
+        if known.low >= _TIGHT_RANGE * known.high or known.high < low_enough:
             break
         if count >= _MOST_SHOTS_PER_SHOT * max(shots, _FIRST_SHOTS):
             break

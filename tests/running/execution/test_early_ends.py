@@ -12,12 +12,14 @@ from functools import partial
 
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
+from qiskit import QuantumCircuit
 
 import noisymagic
 from noisymagic import Interrupted, TooCostlyError
 from noisymagic.errors import finished_shots, keep_shots
 from noisymagic.running.execution.cancellation import Cancellation
 from noisymagic.running.execution.collecting import Collector
+from qiskit_noisymagic import NoisyMagicBackend
 from tests.running.fakes import (
     NumberedRoute,
     assert_equal,
@@ -241,3 +243,22 @@ def test_a_job_outlives_its_pools_with_block(kind, tmp_path):
     assert_equal(waiting.sample(2), numbered(2, 0, 1000, logs=True))
     with pytest.raises(RuntimeError, match="pool that has been shut down"):
         run_of(route, 10, executor=pool).check()
+
+
+@can_fork
+@forks_among_threads
+def test_qiskit_jobs_in_a_row_on_a_fresh_pool():
+    static = QuantumCircuit(2, 2)
+    static.h(0)
+    static.t(0)
+    static.h(0)
+    static.measure(0, 0)
+    dynamic = static.copy()
+    with dynamic.if_test((0, 1)):
+        dynamic.h(1)
+    dynamic.measure(1, 1)
+    inputs, local = (static, dynamic, [static, dynamic]), NoisyMagicBackend(seed_simulator=1)
+    with POOLS["fork"]() as pool:
+        jobs = [local.run(circuits, executor=pool) for circuits in inputs]
+    for job, circuits in zip(jobs, inputs, strict=True):
+        assert job.result(timeout=300).get_counts() == local.run(circuits).result().get_counts()

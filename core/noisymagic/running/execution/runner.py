@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from typing import Any, Generic, TypeVar
 
@@ -63,12 +63,14 @@ class Runner:
         desk, workers, stop = _Desk(pieces, take), self._workers, self.stop
 
         def drain() -> None:
-            while not stop.cancelled and (piece := desk.next_piece()) is not _END:
+            for piece in desk:
+                if stop.cancelled:
+                    break
                 desk.take(piece, work(piece, stop.flag))
             when_idle()
 
         def send() -> None:
-            desk.put_back(run_remotely(work, iter(desk.next_piece, _END), desk.take, workers, stop))
+            desk.put_back(run_remotely(work, iter(desk), desk.take, workers, stop))
 
         try:
             if workers.executor is not None and not stop.cancelled:
@@ -98,7 +100,11 @@ class _Desk(Generic[Piece, Result]):
         self._open = True
         self._lock = threading.Lock()
 
-    def next_piece(self) -> Piece:
+    def __iter__(self) -> Iterator[Piece]:
+        while (piece := self._next_piece()) is not _END:
+            yield piece
+
+    def _next_piece(self) -> Piece:
         with self._lock:
             return self.returned.pop(0) if self.returned else next(self._pieces, _END)
 
