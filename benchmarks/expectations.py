@@ -108,7 +108,7 @@ def cases() -> list[Case]:
 def ours(case: Case) -> tuple[float, float]:
     estimator = EstimatorV2(NoisyMagicBackend(magic_noise=case.magic_noise, progress=False))
     (result,) = estimator.run([(case.circuit, case.observable)], precision=0).result()
-    return float(result.data.evs), float(np.max(result.metadata["error_bound"]))
+    return float(result.data.evs), float(result.data.error_bounds)
 
 
 def for_peer(case: Case) -> QuantumCircuit:
