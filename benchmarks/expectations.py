@@ -1,7 +1,7 @@
 """Exact expectation values beside pauli-prop: `python -m benchmarks.expectations`.
 
-Both start from a Qiskit circuit, and are timed in CPU seconds. pauli-prop gets the least room for
-terms, and the coarsest cut, that still meet the row's bound. Finding those is not timed.
+Both start from a Qiskit circuit, and are timed in CPU seconds. pauli-prop's room for terms grows
+by fours, and its cut falls by halves, until it meets the row's bound. That search is not timed.
 """
 
 from __future__ import annotations
