@@ -51,7 +51,7 @@ def read_unitary(program: Program) -> Unitary | None:
 
 def fuse(masks: Array, angles: Array) -> Gates:
     """Return gates on two or more places whose product is that of the rotations."""
-    room = 1 + np.count_nonzero(masks.any(axis=1))
+    room = MAX_QUBITS // 2 + np.count_nonzero(masks.any(axis=1))
     kinds, matrices = np.empty(room, np.int64), np.empty((room, 4, 4), complex)
     gates = Gates(kinds, np.empty((room, 2), np.int64), np.zeros(room), matrices)
     count = _fuse(masks, angles, gates, np.full(MAX_QUBITS, -1))
@@ -123,6 +123,19 @@ def _fuse(masks: Array, angles: Array, gates: Gates, latest: Array) -> int:
             low, high = gates.masks[gate, 0], gates.masks[gate, 1]
             own_x, own_z = matrix_index(x, low, high), matrix_index(z, low, high)
             _turn(gates.matrices[gate], own_x, own_z, angles[row])
+    return _pair_last_gates(gates, count, latest)
+
+
+@inlined
+def _pair_last_gates(gates: Gates, count: int, latest: Array) -> int:
+    """Join the one-qubit gates that nothing follows, two by two. Return the count of all gates."""
+    waiting = 0
+    for place in range(len(latest)):
+        if latest[place] >= 0 and gates.kinds[latest[place]] == _SINGLE:
+            if waiting:
+                _open_gate(gates, count, waiting, 1 << place, latest)
+                count += 1
+            waiting = 0 if waiting else 1 << place
     return count
 
 
