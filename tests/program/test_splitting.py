@@ -82,7 +82,9 @@ def test_the_parts_multiply_back_to_the_channel(family):
 def test_mixtures_of_cliffords_resets_and_measurements_need_no_amplitudes(family):
     rng = np.random.default_rng(1)
     for width in [1] * 12 + [2] * 12 + [3] * 3:
-        assert not costly_chances(family(width, rng))
+        kraus = family(width, rng)
+        assert not costly_chances(kraus)
+        assert width > 1 or not costly_chances(remixed(kraus, rng))
 
 
 @pytest.mark.parametrize("time", [1e-9, 1e-6, 1e-3, 1, 20, 50])
@@ -110,9 +112,15 @@ def test_pure_damping_has_no_rare_member_unless_other_errors_hide_it():
 
 
 def test_pauli_errors_beside_any_weak_channel_leave_only_that_channel_costly():
-    turn = rotation(matrix("X"), 0.7)
-    weak = then(then([turn], damping(1e-4)), [turn.conj().T])
-    assert costly_chances(then(weak, depolarizing(0.1, 1)))[0] < 1e-3
+    turn = rotation(matrix("XY"), 0.7)
+    weak = then(then([turn], tensor(damping(1e-4), [np.eye(2)])), [turn.conj().T])
+    assert costly_chances(then(weak, depolarizing(0.1, 2)))[0] < 1e-3
+
+
+def test_enough_depolarizing_makes_a_coherent_error_a_mixture_of_cliffords():
+    turn = [rotation((matrix("X") + matrix("Y")) / 2**0.5, 0.01)]
+    assert not costly_chances(then(turn, depolarizing(0.03, 1)))
+    assert costly_chances(then(turn, depolarizing(0.003, 1)))
 
 
 def test_rotations_about_one_axis_are_one_site():

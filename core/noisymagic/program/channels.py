@@ -1,4 +1,4 @@
-"""Checking the Kraus operators of a channel, and recognising Pauli channels."""
+"""Checking the Kraus operators of a channel."""
 
 from __future__ import annotations
 
@@ -9,13 +9,10 @@ from numpy.typing import ArrayLike
 
 from noisymagic.errors import UnsupportedOperationError
 from noisymagic.kernels.jit import Array
-from noisymagic.program.unitaries import pauli_coefficients, pauli_letters, qubit_matrix
 
-#: Wider channels must be given as lists of Pauli errors.
+#: Only a Pauli channel, or rotations about one axis, may be wider.
 MAX_CHANNEL_QUBITS = 5
 
-_CHI_TOLERANCE = 1e-12
-_ROUNDING_WEIGHT = 1e-28  # the square of a coefficient that is zero up to rounding
 _TRACE_TOLERANCE = 1e-6  # Kraus operators may come in single precision.
 _ROUNDING = 1e-15
 
@@ -65,26 +62,3 @@ def superoperator_kraus(matrix: ArrayLike, name: str) -> Array:
         )
     kept = weights >= min(size * _ROUNDING, weights[-1])
     return (vectors[:, kept] * np.sqrt(np.abs(weights[kept]))).T.reshape(-1, size, size)
-
-
-def pauli_probabilities(kraus: Iterable[ArrayLike]) -> dict[str, float] | None:
-    """Return the probability of each Pauli string that occurs, the identity included.
-
-    Letter i acts on the qubit with the i-th highest bit of the matrix index. The result is None if
-    the channel is not a mixture of Paulis, that is, if its chi matrix is not diagonal.
-    """
-    matrices = [qubit_matrix(operator) for operator in kraus]
-    if len({matrix.shape for matrix in matrices}) != 1:
-        raise ValueError("A channel needs one or more Kraus operators, all of the same size.")
-    coefficients = np.array([pauli_coefficients(matrix) for matrix in matrices])
-    weights = (np.abs(coefficients) ** 2).sum(axis=0)
-    if abs(weights.sum() - 1) > _TRACE_TOLERANCE:
-        raise ValueError(
-            f"A channel must preserve the trace, but this one scales it by {weights.sum():.9g}."
-        )
-    present = np.flatnonzero(weights > _ROUNDING_WEIGHT)
-    chi = coefficients[:, present].T @ coefficients[:, present].conj()
-    if np.abs(chi - np.diag(chi.diagonal())).max() > _CHI_TOLERANCE:
-        return None
-    width = len(matrices[0]).bit_length() - 1
-    return {pauli_letters(int(index), width): float(weights[index]) for index in present}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from noisymagic.choice import best_offer
@@ -70,10 +70,10 @@ def _whole(program: Program, request: Request, earlier: Iterable[Route] = ()) ->
     worth_a_graph = True
     if exact:
         lazy = reschedule(lowered)
-        thinned = StepwiseRoute(lazy, request, thin=True)
+        thinned = StepwiseRoute(lazy, request, thin=True, rival_seconds=fastest())
         yield from offer([thinned])
         if tight and thinned.estimate.expected_magic:
-            yield from offer(_with_structure(program, lazy, request))
+            yield from offer(_with_structure(program, lazy, request, fastest))
         # With no magic left, a site graph that is larger than the frame cannot gain.
         sites = len(lazy.site_angles)
         worth_a_graph = bool(thinned.estimate.expected_magic) or sites <= 2 * lazy.num_qubits
@@ -84,14 +84,16 @@ def _whole(program: Program, request: Request, earlier: Iterable[Route] = ()) ->
         yield from grouped_routes(narrowed(signs, fastest()), request)
 
 
-def _with_structure(program: Program, lazy: Lowered, request: Request) -> Iterator[Route]:
+def _with_structure(
+    program: Program, lazy: Lowered, request: Request, fastest: Callable[[], float]
+) -> Iterator[Route]:
     if lazy.program.noisy:
-        yield StepwiseRoute(lazy, request, thin=False)
+        yield StepwiseRoute(lazy, request, thin=False, rival_seconds=fastest())
     # Merging and reordering can tear apart the rotations of a Toffoli on classical bits.
     plain = lower(program, merge=False)
     if not program.noisy:
         yield from grouped_routes(sign_map(plain, request.shots, reorder=False), request)
-    yield StepwiseRoute(plain, request, thin=False)
+    yield StepwiseRoute(plain, request, thin=False, rival_seconds=fastest())
 
 
 def _on_ancillas(lowered: Lowered, signs: SignMap | None, request: Request) -> Iterator[Route]:

@@ -20,6 +20,7 @@ from noisymagic.program.splitting.expansion import (
     transfer_matrix,
     width_of,
 )
+from noisymagic.program.splitting.one_qubit import fit_one_qubit
 from noisymagic.program.splitting.parts import (
     KrausBranch,
     Mixture,
@@ -88,7 +89,10 @@ def _split(data: bytes, shape: tuple[int, ...], key_bits: int) -> tuple[Part, ..
     choices = [_mixture(branches + _remainder(coefficients[others]))]
     if branches and others:
         choices.append(_mixture(_remainder(coefficients)))
-    return (min(choices, key=lambda mixture: mixture.costly_chance),)
+    best = min(choices, key=lambda mixture: mixture.costly_chance)
+    if best.costly_chance and width == 1 and (found := fit_one_qubit(transfer_matrix(operators))):
+        return (_mixture(list(found)),)
+    return (best,)
 
 
 _remembered = functools.lru_cache(_REMEMBERED_CHANNELS)(_split)

@@ -43,6 +43,7 @@ from noisymagic.qubits.dense.stepwise_state import (
     run_tape,
     turn_frame,
 )
+from noisymagic.qubits.stabilizer.frame import Frame
 
 # How a shot ends.
 FINISHED, ABANDONED, TOO_WIDE = 0, 1, 2
@@ -124,7 +125,7 @@ def _run_shot(
     fill(work, 0.0)
     work[MAGIC_SITES] = draw_trajectory(compiled.ensembles, space.members, space.stream)
     row, forced, ending = 0, rehearsal.forced_from, FINISHED
-    wait = _wind_clock(space, rehearsal.boost)
+    wait = _wind_clock(space.stream, work, rehearsal.boost)
     while ending == FINISHED:
         while hazards[row] <= wait:
             wait -= hazards[row]
@@ -134,8 +135,14 @@ def _run_shot(
         work[ROWS] += 1
         following, went_well = row + 1, True
         if hazards[row] != NOT_NOISE:
-            wait = _wind_clock(space, rehearsal.boost)
-            went_well = _strike(compiled, space, branches, row, stop)
+            wait = _wind_clock(space.stream, work, rehearsal.boost)
+            work[STRIKES] += 1
+            paulis = compiled.paulis[code[row, 1] :]
+            drawn = draw_branch(compiled.channels, code[row, 2], space.stream)
+            if code[row, 0] == FAULT:
+                _apply_errors(space.register.frame, work, paulis, drawn)
+            elif branches is not None:
+                went_well = run_branch(space, branches, paulis, drawn, stop)
         elif IS_QUANTUM[code[row, 0]]:
             went_well = _step_quantum(compiled, space, row, stop)
         elif row == forced:
@@ -154,28 +161,18 @@ def _run_shot(
 
 
 @inlined
-def _wind_clock(space: Workspace, boost: float) -> float:
+def _wind_clock(stream: Array, work: Array, boost: float) -> float:
     """Return the hazard that passes before the next strike."""
-    wait = -math.log(1 - uniform(space.stream)) / boost
-    space.work[EXPOSURE] += wait
+    wait = -math.log(1 - uniform(stream)) / boost
+    work[EXPOSURE] += wait
     return wait
 
 
 @inlined
-def _strike(
-    compiled: Compiled, space: Workspace, branches: Branches | None, row: int, stop: Array
-) -> bool:
-    """Run a FAULT or a CHANNEL, given that it does something. Return False if that failed."""
-    opcode, a, b = compiled.code[row, 0], compiled.code[row, 1], compiled.code[row, 2]
-    space.work[STRIKES] += 1
-    drawn = draw_branch(compiled.channels, b, space.stream)
-    if opcode == FAULT:
-        while drawn:
-            turn_frame(space, compiled.paulis[a + lowest_bit(drawn)], 2)
-            drawn &= drawn - 1
-    elif branches is not None:
-        return run_branch(space, branches, compiled.paulis[a:], drawn, stop)
-    return True
+def _apply_errors(frame: Frame, work: Array, generators: Array, mask: int) -> None:
+    while mask:
+        turn_frame(frame, work, generators[lowest_bit(mask)], 2)
+        mask &= mask - 1
 
 
 @inlined
@@ -195,5 +192,5 @@ def _step_quantum(compiled: Compiled, space: Workspace, row: int, stop: Array) -
         space.machine.bits[b] = (outcome ^ compiled.code[row, 3]) & 1
         return outcome != FAILED
     if opcode == CLIFFORD or (opcode == FEEDBACK and space.machine.bits[b]):
-        turn_frame(space, pauli, b if opcode == CLIFFORD else 2)
+        turn_frame(space.register.frame, space.work, pauli, b if opcode == CLIFFORD else 2)
     return True

@@ -27,7 +27,6 @@ from noisymagic.qubits.dense.stepwise_state import (
     FRAME_UPDATES,
     Workspace,
     count_passes,
-    make_room,
     measure_pauli,
     run_tape,
     turn_frame,
@@ -65,7 +64,7 @@ def run_branch(space: Workspace, branches: Branches, paulis: Array, at: int, sto
         kind, pauli, value = branches.steps[at, 0], branches.steps[at, 1], branches.steps[at, 2]
         advance = 1
         if kind == TURN:
-            turn_frame(space, paulis[pauli], value)
+            turn_frame(space.register.frame, space.work, paulis[pauli], value)
         elif kind == LOOK:
             outcome = measure_pauli(space, paulis[pauli], AT_RANDOM, stop)
             advance = value if outcome == 1 else 1
@@ -97,7 +96,7 @@ def _expect(space: Workspace, branches: Branches, pauli: Array, place: int, stop
     if not step[X_MASK] | step[Z_MASK]:
         branches.expectations[place] = 1.0 - step[PHASE]
     else:
-        count_passes(space, step[WIDTH_BEFORE], 1)
+        count_passes(space.work, space.pass_seconds, step[WIDTH_BEFORE], 1)
         if not space.work[BLIND]:
             plus, minus = outcome_weights(space.state, step)
             branches.expectations[place] = (plus - minus) / (plus + minus)
@@ -126,9 +125,7 @@ def _apply_sum(space: Workspace, branches: Branches, paulis: Array, at: int, sto
         moving |= step[X_MASK] | step[Z_MASK]
     if moving:  # Otherwise the sum is only a factor.
         width = branches.terms[count - 1, WIDTH_BEFORE]
-        count_passes(space, width, count + 1)
-        if not make_room(space, 2 * blocks_in(width)):
-            return FAILED
+        count_passes(space.work, space.pass_seconds, width, count + 1)
         if not space.work[BLIND]:
             add_terms(space.state, width, branches.terms[:count], branches.factors)
     return 0

@@ -60,6 +60,7 @@ _LAPS, _LONGER = 50, 8
 _FORCED_BRANCHES, _FORCED_REHEARSALS = 8, 3
 _SWARM = 24  # faults in a rehearsal that only looks for whether they can widen a shot at all
 _COSTLIER = 4  # times the usual shot, from which on a rare one is looked for
+_OUTCLASSED = 2  # times a rival's seconds
 #: A plan leaves out the costliest shots, as long as a run meets one with at most this chance.
 _RISK = 0.02
 
@@ -86,9 +87,18 @@ class _Proposal(NamedTuple):
 _NATURAL = _Proposal()
 
 
-def price_shot(lowered: Lowered, compiled: Compiled, shots: int, thin: bool) -> ShotCost:
-    """`compiled` holds the code of `lowered`, without checks."""
+def price_shot(
+    lowered: Lowered, compiled: Compiled, shots: int, thin: bool, rival_seconds: float
+) -> ShotCost:
+    """`compiled` holds the code of `lowered`, without checks.
+
+    The price is rough if the first shots show that a rival route will do the whole run far sooner.
+    """
     stage = _Stage(lowered, compiled, _LAPS)
+    if math.isfinite(rival_seconds):
+        quickest = stage.seconds(stage.rehearse(_NATURAL, 2)).min()
+        if shots * quickest > _OUTCLASSED * rival_seconds:
+            return stage.summary(shots)
     first = int(np.clip(_FIRST_LOOK_SECONDS / stage.rehearsal_seconds, 2, _FIRST_REHEARSALS))
     history = stage.rehearse(_NATURAL, first)
     while stage.is_cut(history).mean() > 0.5 and stage.count_within(_LOOP_SEARCH_SECONDS) > _LONGER:

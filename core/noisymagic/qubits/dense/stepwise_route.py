@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from noisymagic.errors import LoopLimitError, TooCostlyError, keep_shots
@@ -19,10 +21,10 @@ from noisymagic.qubits.dense.stepwise import FINISHED, TOO_WIDE, Compiled, Rehea
 from noisymagic.qubits.dense.stepwise_channels import new_branches
 from noisymagic.qubits.dense.stepwise_costs import price_shot
 from noisymagic.qubits.dense.stepwise_setup import (
-    new_state,
     new_workspace,
     row_hazards,
     state_copies,
+    with_room,
 )
 from noisymagic.qubits.dense.stepwise_state import AT_RANDOM, WORK_PLACES, Workspace
 from noisymagic.qubits.obstacles import channel_obstacle, rare_shot_obstacle
@@ -34,10 +36,18 @@ _REAL_SHOTS = Rehearsal(np.zeros((0, WORK_PLACES)), np.zeros(0, np.uint8), 1.0, 
 
 
 class StepwiseRoute(Route):
-    """With `likeliest`, each outcome takes its likelier value and is not drawn."""
+    """With `likeliest`, each outcome takes its likelier value and is not drawn.
+
+    `rival_seconds` is the time of an exact route that is on offer already.
+    """
 
     def __init__(
-        self, lowered: Lowered, request: Request, thin: bool, likeliest: bool = False
+        self,
+        lowered: Lowered,
+        request: Request,
+        thin: bool,
+        likeliest: bool = False,
+        rival_seconds: float = math.inf,
     ) -> None:
         program = lowered.program
         members = (thinned if thin else flipped)(lowered.site_angles, lowered.site_radii)
@@ -62,7 +72,7 @@ class StepwiseRoute(Route):
         )
         code = with_checks(lowered.code, program, request.selection)
         self._compiled = compiled._replace(code=code, hazards=row_hazards(code, program.channels))
-        shot = price_shot(lowered, compiled, request.shots, thin)
+        shot = price_shot(lowered, compiled, request.shots, thin, rival_seconds)
         self._width = shot.width
         if shot.usual_width > MAX_WIDTH:  # Too wide to rehearse: state the most that it can be.
             self._width = max(shot.width, min(round(rates.sum()), lowered.num_qubits))
@@ -104,7 +114,7 @@ class StepwiseRoute(Route):
                 # The shot outgrew the amplitudes or the log. It repeats exactly, with more room.
                 if ending == TOO_WIDE:
                     width = self._wider(width)
-                    space = space._replace(state=new_state(self._lowered, width))
+                    space = with_room(space, self._lowered, width)
                 space = _rewind_log(space, log_ends[done - 1] if done else 0)
         except (TooCostlyError, LoopLimitError, MemoryError) as error:
             keep_shots(error, self._finished(space, packed[:done], log_ends[:done]))

@@ -36,19 +36,25 @@ def state_copies(lowered: Lowered) -> int:
     return 2 if lowered.program.costly_channels else 1
 
 
-def new_state(lowered: Lowered, width: int) -> Array:
-    return aligned_zeros((state_copies(lowered) * state_size(width),), np.float64)
+def with_room(space: Workspace, lowered: Lowered, width: int) -> Workspace:
+    """Return the workspace with new amplitudes for that many dense qubits."""
+    room = state_size(width)
+    return space._replace(
+        state=aligned_zeros((state_copies(lowered) * room,), np.float64), room=room
+    )
 
 
 def new_workspace(lowered: Lowered, width: int, rehearsing: bool) -> Workspace:
     update = costs.frame_update_seconds(lowered.num_qubits, words_for(lowered.num_qubits))
-    return Workspace(
+    space = Workspace(
         new_register(lowered.num_qubits, MAX_WIDTH + 1),
         new_machine(lowered.program),
         np.zeros(len(lowered.site_angles), np.uint8),
-        new_state(lowered, width),
+        np.zeros(0),
+        0,
         new_stream(),
         np.zeros(WORK_PLACES),
         costs.dense_step_seconds(np.arange(MAX_WIDTH + 1)) + update / 2,
         rehearsing,
     )
+    return with_room(space, lowered, width)

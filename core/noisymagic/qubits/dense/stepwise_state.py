@@ -28,7 +28,7 @@ from noisymagic.qubits.dense.register import (
     Register,
     measure,
 )
-from noisymagic.qubits.stabilizer.frame import negate_stabilizer, turn
+from noisymagic.qubits.stabilizer.frame import Frame, negate_stabilizer, turn
 
 # Places in `Workspace.work`, which describes the current shot.
 FRAME_UPDATES = 0
@@ -38,7 +38,7 @@ PEAK_WIDTH = 3
 MAGIC_SITES = 4  # that drew member 0
 STRIKES = 5  # faults and channels that did something
 EXPOSURE = 6  # the hazard that has passed
-BLIND = 7  # 1 while a rehearsal is too wide for its amplitudes, and tosses coins for outcomes
+BLIND = 7  # 1 while it is too wide for the amplitudes; a rehearsal then tosses coins for outcomes
 WORK_PLACES = 8
 
 FAILED = -1  # in the place of an outcome: the shot was stopped, or is too wide
@@ -46,10 +46,13 @@ AT_RANDOM = -1.0  # in the place of a draw
 
 
 class Workspace(NamedTuple):
+    """Small kernels take only the fields that they need: this is slow to compile as an argument."""
+
     register: Register
     machine: Machine
     members: Array
     state: Array
+    room: int  # floats that the amplitudes may take; a sum of Paulis needs as many again
     stream: Array
     work: Array
     pass_seconds: Array  # for each width
@@ -57,9 +60,9 @@ class Workspace(NamedTuple):
 
 
 @inlined
-def turn_frame(space: Workspace, pauli: Array, turns: int) -> None:
-    space.work[FRAME_UPDATES] += 1
-    turn(space.register.frame, pauli, turns)
+def turn_frame(frame: Frame, work: Array, pauli: Array, turns: int) -> None:
+    work[FRAME_UPDATES] += 1
+    turn(frame, pauli, turns)
 
 
 @kernel
@@ -71,7 +74,7 @@ def measure_pauli(space: Workspace, pauli: Array, draw: float, stop: Array) -> i
     if outcome == FAILED or finding == FIXED:
         return FAILED if outcome == FAILED else value
     if finding == RANDOM:
-        outcome = _toss(space, draw)
+        outcome = _toss(space.stream, draw)
     negate_stabilizer(space.register.frame, value, outcome)
     return outcome
 
@@ -79,7 +82,7 @@ def measure_pauli(space: Workspace, pauli: Array, draw: float, stop: Array) -> i
 @kernel
 def run_tape(space: Workspace, draw: float, stop: Array) -> int:
     """Run and clear the tape. Return the outcome if it ends in a measurement, or FAILED."""
-    register, state = space.register, space.state
+    register, state, work = space.register, space.state, space.work
     length = register.sizes[TAPE_LENGTH]
     register.sizes[TAPE_LENGTH] = 0
     if register.sizes[OVERFLOWED]:
@@ -88,14 +91,16 @@ def run_tape(space: Workspace, draw: float, stop: Array) -> int:
     for index in range(length):
         step = register.tape[index]
         kind, width = step[KIND], step[WIDTH_BEFORE]
-        count_passes(space, width, 2 if kind == COLLAPSE else 1)
-        if space.work[BLIND] and width == 0:
+        count_passes(work, space.pass_seconds, width, 2 if kind == COLLAPSE else 1)
+        if BLOCK * blocks_in(width + (kind == GROW)) > space.room:
+            work[BLIND] = 1
+        elif work[BLIND] and width == 0:
             start_state(state)
-            space.work[BLIND] = 0
-        if stopped(stop) or not make_room(space, blocks_in(width + (kind == GROW))):
+            work[BLIND] = 0
+        if stopped(stop) or (work[BLIND] and not space.rehearsing):
             return FAILED
-        if space.work[BLIND]:
-            outcome = _toss(space, draw)
+        if work[BLIND]:
+            outcome = _toss(space.stream, draw)
         elif kind == COLLAPSE:
             plus, minus = outcome_weights(state, step)
             outcome = int((uniform(space.stream) if draw < 0 else draw) * (plus + minus) >= plus)
@@ -106,21 +111,12 @@ def run_tape(space: Workspace, draw: float, stop: Array) -> int:
 
 
 @inlined
-def count_passes(space: Workspace, width: int, passes: int) -> None:
-    space.work[DENSE_SECONDS] += passes * space.pass_seconds[width]
-    if width > space.work[PEAK_WIDTH]:
-        space.work[PEAK_WIDTH] = width
+def count_passes(work: Array, pass_seconds: Array, width: int, passes: int) -> None:
+    work[DENSE_SECONDS] += passes * pass_seconds[width]
+    if width > work[PEAK_WIDTH]:
+        work[PEAK_WIDTH] = width
 
 
 @inlined
-def make_room(space: Workspace, blocks: int) -> bool:
-    """Return whether the shot can go on with this many blocks. A rehearsal can, but blindly."""
-    if BLOCK * blocks <= len(space.state):
-        return True
-    space.work[BLIND] = 1
-    return space.rehearsing
-
-
-@inlined
-def _toss(space: Workspace, draw: float) -> int:
-    return coin(space.stream) if draw < 0 else int(draw >= 0.5)
+def _toss(stream: Array, draw: float) -> int:
+    return coin(stream) if draw < 0 else int(draw >= 0.5)
