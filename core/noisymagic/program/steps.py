@@ -6,6 +6,7 @@ Pauli counts from the first one of the CHANNEL row, and a step to go on at count
 
 IDENTITY = -1  # in the place of a Pauli
 
+#: Its coefficient times the steps that led here is one Kraus operator of the channel.
 END = 0
 #: Rotate by `value` quarter turns.
 TURN = 1

@@ -53,14 +53,17 @@ def spell(mixture: Mixture) -> Spelling:
     return Spelling(paulis, starts, np.array(rows, np.int64).reshape(-1, 3), coefficients)
 
 
-def _ending(turns: Turns) -> list[Step]:
-    return [*(Step(TURN, *turn) for turn in turns if turn[0].strip("I")), Step(END)]
+def _ending(turns: Turns, factor: float) -> list[Step]:
+    return [
+        *(Step(TURN, *turn) for turn in turns if turn[0].strip("I")),
+        Step(END, coefficient=factor),
+    ]
 
 
 def _stabilizer_steps(branch: StabilizerBranch, known: int, outcomes: int) -> list[Step]:
     """Return what is left to do once the first `known` measurements have given `outcomes`."""
     if known == len(branch.measured):
-        return _ending(branch.turns[outcomes])
+        return _ending(branch.turns[outcomes], branch.chance**0.5)
     plus, minus = (_stabilizer_steps(branch, known + 1, outcomes | bit << known) for bit in (0, 1))
     return [Step(LOOK, branch.measured[known], 1 + len(plus)), *plus, *minus]
 
@@ -73,7 +76,7 @@ def _kraus_steps(branch: KrausBranch) -> list[Step]:
     leads = np.abs(expand(operators)).argmax(axis=1)
     sums = expand(pauli_matrices(width)[leads] @ operators)
     bodies = [
-        _sum_steps(terms, names) + _ending(((names[lead], 2), *turns))
+        _operator_steps(terms, names, ((names[lead], 2), *turns))
         for terms, lead, turns in zip(sums, leads, branch.turns, strict=True)
     ]
     effects = expand(adjoints(operators) @ operators).real[:-1] / branch.chance
@@ -91,14 +94,14 @@ def _kraus_steps(branch: KrausBranch) -> list[Step]:
     return steps
 
 
-def _sum_steps(coefficients: Array, names: list[str]) -> list[Step]:
-    """Apply a sum of Paulis, of which the identity is the largest, up to a factor."""
+def _operator_steps(coefficients: Array, names: list[str], turns: Turns) -> list[Step]:
+    """Apply a sum of Paulis, of which the identity is the largest, and then the turns."""
     paulis = np.flatnonzero(np.abs(coefficients[1:]) > NO_AMPLITUDE) + 1
-    if not len(paulis):
-        return []
     ratios = (coefficients[paulis] / coefficients[0]).tolist()
     if len(paulis) == 1 and abs(ratios[0] ** 2 - 1) <= NO_AMPLITUDE:
-        return [Step(PROJECT, names[paulis[0]], int(ratios[0].real < 0))]
-    return [
+        projection = Step(PROJECT, names[paulis[0]], int(ratios[0].real < 0))
+        return [projection, *_ending(turns, 2 * abs(coefficients[0]))]
+    terms = [
         Step(TERM, names[pauli], len(paulis) - at, ratios[at]) for at, pauli in enumerate(paulis)
     ]
+    return terms + _ending(turns, abs(coefficients[0]))
