@@ -19,6 +19,7 @@ from noisymagic.magic.trajectories import Ensembles
 from noisymagic.program.opcodes import CHANNEL, JUMP, ROTATE
 from noisymagic.program.ops import ONE
 from noisymagic.qubits import costs
+from noisymagic.qubits.compile.decompositions import Members
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.dense.register import MAX_WIDTH
 from noisymagic.qubits.dense.stepwise import (
@@ -30,7 +31,7 @@ from noisymagic.qubits.dense.stepwise import (
     run_shots,
 )
 from noisymagic.qubits.dense.stepwise_channels import new_branches
-from noisymagic.qubits.dense.stepwise_setup import new_workspace
+from noisymagic.qubits.dense.stepwise_setup import compile_stepwise, new_workspace
 from noisymagic.qubits.dense.stepwise_state import (
     DENSE_SECONDS,
     EXPOSURE,
@@ -110,6 +111,13 @@ def price_shot(
         _look_for_rare_draws(stage, shots, thin, first, np.sort(widths)[4 * first // 5])
         _look_for_rare_branches(stage, shots)
     return stage.summary(shots)
+
+
+def mean_frame_updates(lowered: Lowered, members: Members) -> float:
+    """Return how many a shot takes on average, if its sites have these Clifford angles."""
+    stage = _Stage(lowered, compile_stepwise(lowered, members), _LAPS)
+    count = int(np.clip(stage.count_within(_FAULT_SEARCH_SECONDS), 2, 8 * _FIRST_REHEARSALS))
+    return float(stage.rehearse(_NATURAL, count)[:, FRAME_UPDATES].mean())
 
 
 def _look_for_rare_draws(stage: _Stage, shots: int, thin: bool, first: int, usual: float) -> None:

@@ -17,10 +17,11 @@ from noisymagic.qubits import costs
 from noisymagic.qubits.compile.decompositions import flipped, thinned
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.dense.register import MAX_WIDTH
-from noisymagic.qubits.dense.stepwise import FINISHED, TOO_WIDE, Compiled, Rehearsal, run_shots
+from noisymagic.qubits.dense.stepwise import FINISHED, TOO_WIDE, Rehearsal, run_shots
 from noisymagic.qubits.dense.stepwise_channels import new_branches
 from noisymagic.qubits.dense.stepwise_costs import price_shot
 from noisymagic.qubits.dense.stepwise_setup import (
+    compile_stepwise,
     new_workspace,
     row_hazards,
     state_copies,
@@ -60,16 +61,8 @@ class StepwiseRoute(Route):
         self._lowered = lowered
         self._max_bytes = request.max_memory_bytes
         self._logs = bool((lowered.code[:, 0] == LOG).any())
-        compiled = Compiled(
-            lowered.code,
-            row_hazards(lowered.code, program.channels),
-            lowered.paulis,
-            program.channels,
-            members.angles,
-            members.ensembles(cutoff if truncates else None),
-            program.loops,
-            _JUST_BELOW_HALF if likeliest else AT_RANDOM,
-        )
+        draw = _JUST_BELOW_HALF if likeliest else AT_RANDOM
+        compiled = compile_stepwise(lowered, members, cutoff if truncates else None, draw)
         code = with_checks(lowered.code, program, request.selection)
         self._compiled = compiled._replace(code=code, hazards=row_hazards(code, program.channels))
         shot = price_shot(lowered, compiled, request.shots, thin, rival_seconds)

@@ -12,13 +12,30 @@ from noisymagic.program.machine import new_machine
 from noisymagic.program.opcodes import CHANNEL, FAULT
 from noisymagic.program.ops import Channels
 from noisymagic.qubits import costs
+from noisymagic.qubits.compile.decompositions import Members
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.dense.amplitudes import state_size
 from noisymagic.qubits.dense.register import MAX_WIDTH, new_register
-from noisymagic.qubits.dense.stepwise import NOT_NOISE
-from noisymagic.qubits.dense.stepwise_state import WORK_PLACES, Workspace
+from noisymagic.qubits.dense.stepwise import NOT_NOISE, Compiled
+from noisymagic.qubits.dense.stepwise_state import AT_RANDOM, WORK_PLACES, Workspace
 
 _CERTAIN_HAZARD = 40.0  # exp(-40) is below the resolution of `uniform`
+
+
+def compile_stepwise(
+    lowered: Lowered, members: Members, cutoff: int | None = None, draw: float = AT_RANDOM
+) -> Compiled:
+    program = lowered.program
+    return Compiled(
+        lowered.code,
+        row_hazards(lowered.code, program.channels),
+        lowered.paulis,
+        program.channels,
+        members.angles,
+        members.ensembles(cutoff),
+        program.loops,
+        draw,
+    )
 
 
 def row_hazards(code: Array, channels: Channels) -> Array:

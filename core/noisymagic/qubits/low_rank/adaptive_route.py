@@ -16,16 +16,21 @@ from noisymagic.magic.doubling import new_terms
 from noisymagic.program.channels import MAX_CHANNEL_QUBITS
 from noisymagic.program.machine import new_machine
 from noisymagic.program.opcodes import CHANNEL, CLIFFORD, FAULT, FEEDBACK, LOG, MEASURE, ROTATE
+from noisymagic.program.operands import under_jumps
 from noisymagic.program.steps import END
 from noisymagic.qubits import costs
-from noisymagic.qubits.compile.decompositions import split_sides, thinned
+from noisymagic.qubits.compile.decompositions import Members, split_sides, thinned
 from noisymagic.qubits.compile.lowering import Lowered
+from noisymagic.qubits.dense.stepwise_costs import mean_frame_updates
 from noisymagic.qubits.gauss.ancillas import new_ancillas, with_final_measurements
 from noisymagic.qubits.gauss.level_sums import new_amplitudes, staircase_pivots
 from noisymagic.qubits.low_rank import pricing
 from noisymagic.qubits.low_rank.adaptive import Attempts, Compiled, Walk, run_shots
 from noisymagic.qubits.stabilizer.frame import new_frame
 from noisymagic.route import Request, Route, Samples
+
+# If jumps may skip this many times the other rows, rehearsals find how many a term runs.
+_MANY_SKIPPABLE = 4
 
 
 class AdaptiveRoute(Route):
@@ -38,15 +43,12 @@ class AdaptiveRoute(Route):
         )
         qubits, most = lowered.num_qubits, self._budget.cutoff
         words = words_for(qubits) + words_for(most)
-        updates = qubits + np.isin(lowered.code[:, 0], (CLIFFORD, ROTATE, MEASURE, FEEDBACK)).sum()
-        channels = lowered.program.channels
-        mixtures = lowered.code[lowered.code[:, 0] == CHANNEL, 2]
-        updates += 2 * channels.cumulative[channels.starts[mixtures + 1] - 1].sum()
+        updates, rows = self._walk_length()
         proposal = (
-            updates * costs.frame_update_seconds(qubits, words_for(qubits))
-            + updates * costs.frame_update_seconds(qubits + most, words)
+            (qubits + updates) * costs.frame_update_seconds(qubits, words_for(qubits))
+            + (qubits + updates) * costs.frame_update_seconds(qubits + most, words)
             + 4e-9 * self._budget.expected_magic * (qubits + most) * words_for(most)
-            + 10e-9 * len(lowered.code)
+            + 10e-9 * rows
         )
         self.estimate = pricing.estimate(
             "adaptive",
@@ -73,6 +75,24 @@ class AdaptiveRoute(Route):
             return Samples(packed[:done])
         log = attempts.walk.machine.log[: attempts.walk.counts[1]]
         return Samples(packed[:done], log, log_ends[:done])
+
+    def _walk_length(self) -> tuple[float, float]:
+        """Return the frame updates and the rows of the code in one term's walk, on average."""
+        code, channels = self._lowered.code, self._lowered.program.channels
+        updating = np.isin(code[:, 0], (CLIFFORD, ROTATE, MEASURE, FEEDBACK))
+        skippable = under_jumps(code)
+        if (updating & skippable).sum() > _MANY_SKIPPABLE * (1 + (updating & ~skippable).sum()):
+            angles, chances = self._members.angles, self._members.probabilities
+            below, odds = split_sides(angles[:, 0])
+            terms = Members(
+                np.column_stack([below * math.pi / 2, (below + 1) * math.pi / 2, angles[:, 1:]]),
+                np.column_stack([chances[:, 0] * (1 - odds), chances[:, 0] * odds, chances[:, 1:]]),
+            )
+            updates = mean_frame_updates(self._lowered, terms)
+            return updates, len(code) * updates / updating.sum()
+        mixtures = code[code[:, 0] == CHANNEL, 2]
+        branches = channels.cumulative[channels.starts[mixtures + 1] - 1].sum()
+        return updating.sum() + 2 * branches, len(code)
 
     @cached_property
     def _compiled(self) -> tuple[Compiled, CertifiedSubspaces]:
