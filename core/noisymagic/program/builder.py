@@ -15,33 +15,23 @@ from noisymagic.errors import UnsupportedOperationError
 from noisymagic.kernels.jit import Array
 from noisymagic.noise import Noise, bloch_vector, flip_probability, is_noiseless
 from noisymagic.program.channels import checked_kraus
+from noisymagic.program.classical_builder import ClassicalBuilder, Label
 from noisymagic.program.cliffords import TURN_CODES, turn_code
 from noisymagic.program.limits import (
-    MAX_CLASSICAL_BITS,
-    MAX_NESTING,
-    MAX_OPERATIONS,
     MAX_QUBITS,
     check_limit,
 )
 from noisymagic.program.opcodes import (
-    AND,
     CHANNEL,
     CLIFFORD,
     FAULT,
     FEEDBACK,
-    JUMP,
-    LOG,
     MEASURE,
-    MISREAD,
-    PARITY,
     ROTATE,
-    XOR,
 )
 from noisymagic.program.ops import (
     ANGLE_TOLERANCE,
     LETTERS,
-    ONE,
-    ZERO,
     Classical,
     Program,
     Tables,
@@ -49,16 +39,9 @@ from noisymagic.program.ops import (
 )
 from noisymagic.program.splitting.parts import Part, PauliErrors, Site
 from noisymagic.program.splitting.split import split_channel
-from noisymagic.program.tables import ChannelTable, ConfusionTable
+from noisymagic.program.tables import ChannelTable
 
-_SHORTEST_SPAN = 64  # rows
-
-
-class Label:
-    """A place in the program that jumps can aim at."""
-
-    def __init__(self) -> None:
-        self.row: int | None = None
+_FAR_FROM_CLIFFORD = 10 * ANGLE_TOLERANCE
 
 
 class Mark(NamedTuple):
@@ -71,11 +54,10 @@ class Mark(NamedTuple):
     ideal_rotations: int
 
 
-class ProgramBuilder:
+class ProgramBuilder(ClassicalBuilder):
     """Collects operations in the order in which they act.
 
-    Qubits are numbered from 0. In a Pauli string, letter i acts on `qubits[i]`. Classical bits
-    come from `new_bits` and start at 0; `ZERO` and `ONE` are constants that must not be written.
+    Qubits are numbered from 0. In a Pauli string, letter i acts on `qubits[i]`.
     """
 
     #: If true, the adapter passes each gate on one or two qubits, undecomposed, to `matchgate`.
@@ -83,10 +65,9 @@ class ProgramBuilder:
 
     def __init__(self, num_qubits: int, magic_noise: Noise) -> None:
         check_limit("qubits", num_qubits, MAX_QUBITS)
+        super().__init__()
         self.num_qubits = num_qubits
         self.magic_noise = magic_noise
-        self._num_bits = 2
-        self._code = array("i")
         self._pauli_starts = array("q", [0])
         self._pauli_values = array("q")
         self._sites: list[tuple[float, float]] = []
@@ -94,14 +75,9 @@ class ProgramBuilder:
         # By the identity of the operators, which are kept so that nothing else can take it.
         self._splits: dict[tuple[int, int, int], tuple[object, tuple[Part, ...]]] = {}
         self._key_qubits: list[int] = []  # in |0> between the keyed channels
-        self._confusions = ConfusionTable()
-        self._bit_lists = array("q")
-        self._outputs = array("q")
-        self._jumps: list[tuple[int, Label]] = []
         self._matchgates: list[Array] = []
         self._fermion_noises: list[Noise] = []
-        self._t_count = self._ideal_rotations = self._depth = 0
-        self._spans = array("q")
+        self._t_count = self._ideal_rotations = 0
         self._noisy = self._ideal = False
 
     def new_qubit(self) -> int:
@@ -153,6 +129,31 @@ class ProgramBuilder:
             yield
         finally:
             self._ideal = before
+
+    def ideal_rotations(self, rotations: Sequence[tuple[str, Sequence[int], float]]) -> None:
+        """Do what `rotate` does to each (letters, qubits, angle) inside `ideal`, but sooner."""
+        angles = np.array([angle for _, _, angle in rotations], float)
+        spelled = "".join(letters for letters, _, _ in rotations)
+        if "I" in spelled or not (np.abs(np.sin(2 * angles)) > _FAR_FROM_CLIFFORD).all():
+            with self.ideal():
+                for rotation in rotations:
+                    self.rotate(*rotation)
+            return
+        rows = np.zeros((len(angles), 4), np.int32)
+        rows[:, 0] = ROTATE
+        rows[:, 1:3] = np.arange(len(angles))[:, None] + (
+            len(self._pauli_starts) - 1,
+            len(self._sites),
+        )
+        ends = len(self._pauli_values) + np.cumsum([len(qubits) for _, qubits, _ in rotations])
+        places = [qubit for _, qubits, _ in rotations for qubit in qubits]
+        self._code.frombytes(rows.tobytes())
+        self._pauli_starts.extend(ends.tolist())
+        self._pauli_values.extend(
+            [4 * q + LETTERS[a] for q, a in zip(places, spelled, strict=True)]
+        )
+        self._sites += [(angle, 1.0) for angle in np.angle(np.exp(1j * angles)).tolist()]
+        self._ideal_rotations += len(angles)
 
     def magic_state(self, qubit: int, noise: Noise | None = None) -> None:
         """Reset `qubit` and prepare the noisy |H> on it."""
@@ -233,56 +234,6 @@ class ProgramBuilder:
             self.measure("Z", (qubit,), bit)
             self.feedback("X", (qubit,), bit)
 
-    def misread(self, bits: Sequence[int], matrix: Array) -> None:
-        """Replace the value v of `bits` (lowest first) by w with probability matrix[v, w]."""
-        confusion = self._confusions.add(matrix, len(bits))
-        self._code.extend((MISREAD, len(self._bit_lists), confusion, len(bits)))
-        self._bit_lists.extend(bits)
-
-    def new_bits(self, count: int, output: bool = False) -> range:
-        """Add classical bits. Output bits are the columns of the samples, in order of creation."""
-        bits = range(self._num_bits, self._num_bits + count)
-        self._num_bits += count
-        check_limit("classical bits", self._num_bits, MAX_CLASSICAL_BITS)
-        if output:
-            self._outputs.extend(bits)
-        return bits
-
-    def xor(self, left: int, right: int) -> int:
-        """Return a bit that holds left XOR right. It may be one of the arguments."""
-        if left == right:
-            return ZERO
-        if ZERO in (left, right):
-            return left + right
-        return self._compute(XOR, left, right)
-
-    def and_(self, left: int, right: int) -> int:
-        """Return a bit that holds left AND right. It may be one of the arguments."""
-        low, high = sorted((left, right))
-        if low == ZERO:
-            return ZERO
-        return high if low in (ONE, high) else self._compute(AND, left, right)
-
-    def store(self, target: int, source: int) -> None:
-        self._code.extend((XOR, target, source, ZERO))
-
-    def parity(self, target: int, bits: Sequence[int]) -> None:
-        """Store the XOR of `bits`, of which `target` may be one."""
-        self._code.extend((PARITY, target, len(self._bit_lists), len(bits)))
-        self._bit_lists.extend(bits)
-
-    def log(self, bit: int, tag: int) -> None:
-        """Append the bit's value to the shot's log, for records that have no fixed length."""
-        self._code.extend((LOG, bit, tag, 0))
-
-    def jump(self, label: Label, unless: int = ZERO) -> None:
-        """Continue at `label`, unless that bit is 1. A jump backwards makes an unbounded loop."""
-        self._jumps.append((len(self._code) // 4, label))
-        self._code.extend((JUMP, unless, 0, 0))
-
-    def place(self, label: Label) -> None:
-        label.row = len(self._code) // 4
-
     @contextmanager
     def only_if(self, bit: int) -> Iterator[None]:
         """Run the operations added inside the `with` block only if `bit` is 1 on entry."""
@@ -295,18 +246,6 @@ class ProgramBuilder:
             self._rewrite_as_feedback(start, bit)
         else:
             self.place(end)
-
-    @contextmanager
-    def nested(self) -> Iterator[None]:
-        """Enter a block or a gate's definition, within the limits on nesting and on size."""
-        self._depth += 1
-        check_limit("nested blocks and definitions", self._depth, MAX_NESTING)
-        start = self.size
-        yield
-        if self.size - start >= _SHORTEST_SPAN:
-            self._spans.extend((start, self.size))
-        self._depth -= 1
-        self.reserve(0)
 
     def mark(self) -> Mark:
         lengths = tuple(map(len, self._integer_lists()))
@@ -332,15 +271,6 @@ class ProgramBuilder:
         self._sites += self._sites[second.sites :] * times
         self._t_count += times * (now.t_count - second.t_count)
         self._ideal_rotations += times * (now.ideal_rotations - second.ideal_rotations)
-
-    @property
-    def size(self) -> int:
-        """The number of operations so far."""
-        return len(self._code) // 4
-
-    def reserve(self, operations: int) -> None:
-        """Raise now if that many more operations would pass the limit."""
-        check_limit("operations after unrolling", self.size + operations, MAX_OPERATIONS)
 
     def finish(self) -> Program:
         self.reserve(0)
@@ -411,11 +341,6 @@ class ProgramBuilder:
                 self._pauli_values.append(4 * qubit + LETTERS[letter])
         self._pauli_starts.append(len(self._pauli_values))
         return len(self._pauli_starts) - 2
-
-    def _compute(self, opcode: int, left: int, right: int) -> int:
-        (result,) = self.new_bits(1)
-        self._code.extend((opcode, result, left, right))
-        return result
 
     def _rewrite_as_feedback(self, start: int, bit: int) -> None:
         """Replace a jump over Pauli gates by FEEDBACK, which keeps the Clifford frame fixed."""

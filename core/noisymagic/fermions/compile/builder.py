@@ -123,6 +123,10 @@ class MatchgateBuilder(ProgramBuilder):
         elif 0 < len(support) <= 2:
             self.matchgate(_rotation_matrix("".join(support.values()), angle), list(support))
 
+    def ideal_rotations(self, rotations: Sequence[tuple[str, Sequence[int], float]]) -> None:
+        for rotation in rotations:
+            self.rotate(*rotation)
+
     def magic_state(self, qubit: int, noise: Noise | None = None) -> None:
         raise UnsupportedOperationError(
             "A one-qubit MagicState has no fixed parity, so it cannot enter a fermionic circuit. "
