@@ -85,6 +85,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_rate_flags(rate)
 
     _add_figure_flags(command("figures", "draw the rank against the noise, and the simulable map"))
+    command("compile", "compile every kernel now, for an image or a cluster").add_argument(
+        "--processes", type=int, metavar="N", help="number of processes (default: all cores)"
+    )
     return parser
 
 

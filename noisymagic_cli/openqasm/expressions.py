@@ -27,9 +27,10 @@ from noisymagic_cli.openqasm.classical.values import (
     from_word,
 )
 from noisymagic_cli.openqasm.context import Context, Reference
+from noisymagic_cli.openqasm.parsing import JOIN
 from noisymagic_cli.openqasm.places import Index, Place, Qubits
 from noisymagic_cli.openqasm.refusals import refuse
-from noisymagic_cli.openqasm.syntax import JOIN, walk
+from noisymagic_cli.openqasm.syntax import walk
 
 _REFERENCES = (ast.Identifier, ast.IndexedIdentifier, ast.IndexExpression, ast.Concatenation)
 _SIZED = {ast.BitType: "bit", ast.IntType: "int", ast.UintType: "uint", ast.AngleType: "angle"}
@@ -67,8 +68,8 @@ def evaluate(context: Context, node: Any) -> Value | ArrayValue:
             shape = locate(context, node.target)[0][1].shape
             axis = 0 if node.index is None else integer(context, node.index, "A dimension")
             return Value(Type("uint"), shape[places.position(axis, len(shape))])
-        case ast.FunctionCall() if node.name.name == JOIN:
-            return evaluate(context, functools.reduce(ast.Concatenation, node.arguments))
+        case ast.FunctionCall() if node.name.name == JOIN and node.arguments:
+            return read(context, locate(context, node))
         case ast.FunctionCall():
             return _call(context, node)
     raise refuse(node)
@@ -129,6 +130,9 @@ def locate(context: Context, node: Any) -> Reference:
         case ast.Concatenation():
             sides = locate(context, node.lhs), locate(context, node.rhs)
             return each(context.guards, places.concatenate, *sides)
+        case ast.FunctionCall() if node.name.name == JOIN and node.arguments:
+            parts = [locate(context, part) for part in node.arguments]
+            return each(context.guards, places.concatenate, *parts)
     return [(ONE, context.constant(scalar(context, node)))]
 
 

@@ -82,6 +82,8 @@ class Place:
         values = [flow.cells[address] for address in self.addresses.ravel().tolist()]
         if self.is_array:
             return ArrayValue(self.shape, values)
+        if not self.type.width:
+            raise ProgramError("An empty range of bits has no value.")
         word = [bit for value in values for bit in value.word()]
         return from_word(self.type, word if self.register else [word[at] for at in self._bits()])
 
@@ -118,16 +120,17 @@ def new_place(flow: Flow, kind: Type, shape: tuple[int, ...] = ()) -> Place:
     return Place(kind, np.arange(first, first + count).reshape(shape), register)
 
 
-def concatenate(left: Place | Qubits, right: Place | Qubits) -> Place | Qubits:
-    if isinstance(left, Qubits) and isinstance(right, Qubits):
-        return Qubits([*left.indices, *right.indices], True)
-    if isinstance(left, Place) and isinstance(right, Place):
-        first, second = np.atleast_1d(left.addresses, right.addresses)
-        alike = left.cell_type == right.cell_type and first.shape[1:] == second.shape[1:]
-        arrays = left.is_array and right.is_array
-        if alike and (arrays or left.cell_type == BIT):
-            writable = left.writable and right.writable
-            return Place(left.cell_type, np.concatenate([first, second]), not arrays, writable)
+def concatenate(*parts: Place | Qubits) -> Place | Qubits:
+    registers = [part for part in parts if isinstance(part, Qubits)]
+    if len(registers) == len(parts):
+        return Qubits([qubit for part in registers for qubit in part.indices], True)
+    places = [part for part in parts if isinstance(part, Place)]
+    kinds = {(place.cell_type, place.addresses.shape[1:]) for place in places}
+    arrays = all(place.is_array for place in places)
+    if not registers and len(kinds) == 1 and (arrays or kinds == {(BIT, ())}):
+        addresses = np.concatenate([np.atleast_1d(place.addresses) for place in places])
+        writable = all(place.writable for place in places)
+        return Place(places[0].cell_type, addresses, not arrays, writable)
     raise ProgramError("++ joins qubits with qubits, bits with bits, or arrays of one type.")
 
 

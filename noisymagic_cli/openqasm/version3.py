@@ -17,8 +17,9 @@ from noisymagic_cli.circuit import Circuit, Register
 from noisymagic_cli.errors import CommandError
 from noisymagic_cli.openqasm.context import Context
 from noisymagic_cli.openqasm.outputs import Outputs
+from noisymagic_cli.openqasm.parsing import parse
 from noisymagic_cli.openqasm.statements import run_block
-from noisymagic_cli.openqasm.syntax import holds, names_in, parse
+from noisymagic_cli.openqasm.syntax import holds, names_in
 from noisymagic_cli.source import Source
 from qiskit_noisymagic.instructions import FERMION_MAGIC_STATE
 

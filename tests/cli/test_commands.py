@@ -13,6 +13,7 @@ from qiskit import qasm2
 
 import noisymagic
 from noisymagic.running.execution.collecting import Collector, InOrder
+from noisymagic_cli.commands import compile as compile_command
 from qiskit_noisymagic import NoisyMagicBackend
 from tests.running.fakes import when
 from tests.statistics import assert_fits, assert_rate
@@ -187,6 +188,13 @@ def test_a_costly_run_is_refused_in_the_words_of_the_command_line_but_can_be_pla
 def test_plot_draws_the_histogram(run):
     assert run("sample c.qasm --top 4 --plot counts.svg", COINS).status == 0
     assert "the 4 most frequent of 64 outcomes" in Path("counts.svg").read_text(encoding="utf-8")
+
+
+def test_compile_names_each_family_of_kernels_as_it_is_ready(run, monkeypatch):
+    monkeypatch.setattr(compile_command, "fill_cache", lambda count: [f"{count} of them", "more"])
+    lines = run("compile --processes 3").out.splitlines()
+    assert lines[:2] == ["Ready: 3 of them", "Ready: more"]
+    assert run("compile --processes 0").error == "--processes must be a positive integer, got 0."
 
 
 def test_figures_writes_both_pictures(run):

@@ -45,6 +45,9 @@ def split(guards: Guards, value: Value, within: range | None = None) -> Cases[Va
 
 def each(guards: Guards, function: Callable[..., T], *arguments: Cases[Any]) -> Cases[T]:
     """Call `function` on every combination. One that fails trips a guard, in the shots it has."""
+    certain = [cases[0][1] for cases in arguments if cases[0][0] == ONE]
+    if len(certain) == len(arguments):
+        return [(ONE, function(*certain))]
     if math.prod(map(len, arguments)) > max(MAX_CASES, max(map(len, arguments), default=0)):
         raise ProgramError(_TOO_MANY)
     and_ = guards.builder.and_
