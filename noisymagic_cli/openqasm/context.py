@@ -32,6 +32,12 @@ class Loop(NamedTuple):
     this_pass: Region  # which `continue` leaves
 
 
+class Subroutine(NamedTuple):
+    definition: ast.SubroutineDefinition
+    gates: dict[str, GateKind]  # those that the file had defined by then
+    fewest_statements: int
+
+
 @dataclass
 class Frame:
     """The program itself, or one call of a gate or a subroutine."""
@@ -55,7 +61,7 @@ class Context:
         self.outputs, self.inputs, self.writer = outputs, inputs, GateWriter(builder)
         self.builder, self.flow, self.guards = builder, Flow(builder), Guards(builder)
         self.frame = self.program = Frame({})
-        self.subroutines: dict[str, tuple[ast.SubroutineDefinition, dict[str, GateKind]]] = {}
+        self.subroutines: dict[str, Subroutine] = {}
         self.statements_read = 0
         self.checked_blocks: set[int] = set()
         #: How often the unrolled loops around this point repeat it.

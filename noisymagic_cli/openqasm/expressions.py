@@ -28,9 +28,10 @@ from noisymagic_cli.openqasm.classical.values import (
 )
 from noisymagic_cli.openqasm.context import Context, Reference
 from noisymagic_cli.openqasm.parsing import JOIN
+from noisymagic_cli.openqasm.pitfalls import warn_of_pitfalls
 from noisymagic_cli.openqasm.places import Index, Place, Qubits
 from noisymagic_cli.openqasm.refusals import refuse
-from noisymagic_cli.openqasm.syntax import walk
+from noisymagic_cli.openqasm.syntax import is_literal, walk
 
 _REFERENCES = (ast.Identifier, ast.IndexedIdentifier, ast.IndexExpression, ast.Concatenation)
 _SIZED = {ast.BitType: "bit", ast.IntType: "int", ast.UintType: "uint", ast.AngleType: "angle"}
@@ -50,7 +51,7 @@ def evaluate(context: Context, node: Any) -> Value | ArrayValue:
             return _short_circuit(context, node)
         case ast.BinaryExpression():
             left, right = scalar(context, node.lhs), scalar(context, node.rhs)
-            _warn_of_lost_fraction(context, node, left, right)
+            warn_of_pitfalls(context, node, left, right)
             return binary(guards, node.op.name, left, right)
         case ast.UnaryExpression():
             return unary(guards, node.op.name, scalar(context, node.expression))
@@ -227,9 +228,9 @@ def _short_circuit(context: Context, node: ast.BinaryExpression) -> Value:
 def _may_have_effects(node: ast.QASMNode) -> bool:
     """Return whether a node could run a subroutine or trip a guard."""
     if isinstance(node, ast.IndexExpression):
-        return not isinstance(node.index, list) or not all(map(_is_literal, node.index))
+        return not isinstance(node.index, list) or not all(map(is_literal, node.index))
     if isinstance(node, ast.BinaryExpression):
-        return node.op.name in ("/", "%", "**", "<<", ">>") and not _is_literal(node.rhs)
+        return node.op.name in ("/", "%", "**", "<<", ">>") and not is_literal(node.rhs)
     return isinstance(node, ast.FunctionCall)
 
 
@@ -252,19 +253,3 @@ def _array(rows: Sequence[Value | ArrayValue]) -> ArrayValue:
         raise ProgramError("The rows of this array differ in size.")
     elements = [element for array in arrays for element in array.elements]
     return ArrayValue((len(rows), *shapes.pop()), elements)
-
-
-def _is_literal(node: Any) -> bool:
-    inner = node.expression if isinstance(node, ast.UnaryExpression) else node
-    return isinstance(inner, ast.IntegerLiteral)
-
-
-def _warn_of_lost_fraction(
-    context: Context, node: ast.BinaryExpression, left: Value, right: Value
-) -> None:
-    literals = node.op.name == "/" and _is_literal(node.lhs) and _is_literal(node.rhs)
-    if literals and right.data and left.data % right.data:
-        context.guards.warn(
-            f"{left.data} / {right.data} divides integers, and drops the fraction. "
-            f"Write {left.data}.0 / {right.data} to keep it."
-        )

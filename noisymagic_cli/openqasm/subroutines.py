@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from openqasm3 import ast
 
+from noisymagic.program.limits import MAX_OPERATIONS, check_limit
 from noisymagic.program.ops import ONE
 from noisymagic_cli.openqasm import expressions
 from noisymagic_cli.openqasm.classical.cases import each
 from noisymagic_cli.openqasm.classical.values import ProgramError, Value
-from noisymagic_cli.openqasm.context import Context, Frame, Reference
+from noisymagic_cli.openqasm.context import Context, Frame, Reference, Subroutine
 from noisymagic_cli.openqasm.measuring import right_side
 from noisymagic_cli.openqasm.places import Place, Qubits, new_place
+from noisymagic_cli.openqasm.syntax import holds, walk
 
 
 def define_subroutine(context: Context, node: ast.SubroutineDefinition) -> None:
     if node.name.name in context.subroutines:
         raise ProgramError(f"'{node.name.name}' is already defined.")
-    context.subroutines[node.name.name] = node, context.program.gates
+    context.subroutines[node.name.name] = Subroutine(
+        node, context.program.gates, _fewest_statements(context, node.body)
+    )
 
 
 def call_subroutine(context: Context, node: ast.FunctionCall) -> Value | None:
@@ -28,7 +33,8 @@ def call_subroutine(context: Context, node: ast.FunctionCall) -> Value | None:
     if name not in context.subroutines:
         raise ProgramError(f"The subroutine '{name}' is not defined.")
     context.forbid_in_gates("a call of a subroutine")
-    definition, gates = context.subroutines[name]
+    definition, gates, fewest_statements = context.subroutines[name]
+    check_limit("statements after unrolling", fewest_statements, MAX_OPERATIONS)
     if len(node.arguments) != len(definition.arguments):
         raise ProgramError(
             f"'{name}' takes {len(definition.arguments)} argument(s), got {len(node.arguments)}."
@@ -64,6 +70,19 @@ def return_from_subroutine(context: Context, node: ast.ReturnStatement) -> None:
         target: Reference = [(ONE, frame.result)]
         expressions.assign(context, target, right_side(context, node.expression, target))
     context.flow.leave(frame.body)
+
+
+def _fewest_statements(context: Context, body: Sequence[ast.Statement]) -> int:
+    """Count what every call reads, so that calls that multiply are refused at once."""
+    count = 1
+    for node in body:
+        if isinstance(node, ast.ExpressionStatement | ast.ClassicalAssignment):
+            names = [call.name.name for call in walk(node) if isinstance(call, ast.FunctionCall)]
+            called = [context.subroutines[name] for name in names if name in context.subroutines]
+            count += sum(subroutine.fewest_statements for subroutine in called)
+        if holds(node, ast.ReturnStatement, ast.EndStatement):
+            break
+    return count
 
 
 def _by_reference(parameter: Any) -> bool:

@@ -24,6 +24,12 @@ def holds(root: Any, *kinds: type) -> bool:
     return any(isinstance(node, kinds) for node in walk(root))
 
 
+def is_literal(node: Any) -> bool:
+    """Return whether this is an integer written out, with or without a sign."""
+    inner = node.expression if isinstance(node, ast.UnaryExpression) else node
+    return isinstance(inner, ast.IntegerLiteral)
+
+
 def names_in(root: Any) -> set[str]:
     return {node.name for node in walk(root) if isinstance(node, ast.Identifier)}
 

@@ -1,4 +1,4 @@
-"""The command line against Aer, on QASMBench files in the folder that NOISYMAGIC_CIRCUITS names."""
+"""The command line on the public files in the folder that NOISYMAGIC_CIRCUITS names."""
 
 import json
 import os
@@ -45,3 +45,16 @@ def test_the_command_line_agrees_with_aer(capsys, name, t_count, aer_shots, aer_
     found = json.loads(capsys.readouterr().out)
     assert found["t_count"] == t_count
     assert_same(found["counts"], aer_counts(path, aer_shots, aer_method), found["error_bound"])
+
+
+def test_error_rate_reproduces_the_exact_values_for_distance_3_cultivation(capsys):
+    path = Path(FOLDER) / "stim" / "msc_d3_inject_cultivate_p1e-3.stim"
+    flags = "--noise-factor 0.5 1 10 --precision 0.02 --seed 1 --json"
+    assert main(["error-rate", str(path), *flags.split()]) == 0
+    # Wan and Zapirain, arXiv:2609.18922
+    exact = [(1.640659e-7, 0.8285997), (8.982791e-7, 0.6867847), (8.711085e-4, 0.0249116)]
+    for point, (rate, kept) in zip(
+        json.loads(capsys.readouterr().out)["points"], exact, strict=True
+    ):
+        assert abs(point["value"] - rate) <= 4 * point["std_error"] <= 0.1 * rate
+        assert point["acceptance"] == pytest.approx(kept, rel=0.01)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from noisymagic.program import words
-from noisymagic.program.ops import ONE, ZERO
 from noisymagic_cli.openqasm.classical.cases import tabulate
 from noisymagic_cli.openqasm.classical.casts import cast, truth
 from noisymagic_cli.openqasm.classical.guards import Guards
@@ -79,15 +78,7 @@ def binary(guards: Guards, symbol: str, left: Value, right: Value) -> Value:
 def _compare(guards: Guards, symbol: str, left: Value, right: Value) -> Value:
     if left.known and right.known:
         return Value(BOOL, int(_COMPARISONS[symbol](left.data, right.data)))
-    bit = compare_integers(guards, symbol, left, right)
-    for narrow, number in ((left, right), (right, left)):
-        is_signed = narrow.type.kind == "int" and narrow.type.size is not None
-        if is_signed and number.known and number.data >> narrow.type.width - 1 == 1:
-            guards.warn(
-                f"An {narrow.type} is signed, and never reaches {number.data}. "
-                f"Use uint[{narrow.type.size}] to count from 0."
-            )
-    return Value(BOOL, int(bit == ONE)) if bit in (ZERO, ONE) else Value(BOOL, (bit,))
+    return from_word(BOOL, [compare_integers(guards, symbol, left, right)])
 
 
 def _with_angle(guards: Guards, symbol: str, left: Value, right: Value) -> Value:

@@ -195,6 +195,12 @@ def test_a_bad_input_is_named(run, flags, words):
             + "g60 q;",
             "the limit",
         ),
+        (
+            "def f0() { }"
+            + "".join(f"def f{n + 1}() {{ f{n}(); f{n}(); }}" for n in range(60))
+            + "f60();",
+            "the limit",
+        ),
     ],
     ids=lambda value: value[:30],
 )
@@ -213,6 +219,7 @@ def test_a_refusal_names_its_cause_and_line(run, statement, words):
         ("ctrl @ U(pi, 0, pi) q[0], q[1];", "differs from Qiskit's"),
         ("c = measure q; if (int[2](c[0:1]) == 2) x q;", "never reaches 2"),
         ("c = measure q; if (c + 1 == 0) x q;", "wraps around at 4"),
+        ("uint[4] v = measure q; if (v + 1 == 0) x q;", "arithmetic on 'v' is done in int"),
         ("#pragma braket result probability", "is ignored"),
     ],
 )
