@@ -13,6 +13,7 @@ import itertools
 import resource
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.providers.fake_provider import GenericBackendV2
 
 from benchmarks.workloads import WORKLOADS, scrambled
+from noisymagic import IdealRotationWarning
 from qiskit_noisymagic import NoisyMagicBackend
 
 THREADS = 2
@@ -74,36 +76,44 @@ def print_table(title: str, header: list[str], rows: list[list[Any]]) -> None:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
+def many_controls(controls: int, as_toffolis: bool) -> QuantumCircuit:
+    """Return an X whose controls are all 1, as one gate or as a ladder over clean qubits."""
+    circuit = QuantumCircuit(2 * controls - 1 if as_toffolis else controls + 1)
+    circuit.x(range(controls))
+    if as_toffolis:
+        carries = [0, *range(controls, 2 * controls - 1)]
+        for step in [*range(1, controls), *range(controls - 2, 0, -1)]:
+            circuit.ccx(carries[step - 1], step, carries[step])
+    else:
+        circuit.mcx(list(range(controls)), controls)
+    circuit.measure_all()
+    return circuit
+
+
 def wide_circuits(runs: int) -> None:
     """Circuits that Aer cannot run. The yardstick is its time on the workload `noiseless`."""
     from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 
     model, relaxation = NoiseModel(), thermal_relaxation_error(t1=1, t2=1.5, time=1e-3)
     model.add_all_qubit_quantum_error(relaxation.expand(relaxation), "cx")
-    many_controls = QuantumCircuit(31)
-    many_controls.x(range(30))
-    many_controls.mcx(list(range(30)), 30)
-    many_controls.measure_all()
+    noisy = ours(magic_noise=0.001)
     cases = {
         "scrambled(126, 8), relaxation after every CX": (
             ours(noise_model=model),
             scrambled(126, 8),
         ),
-        "X with 30 controls, p = 0.001": (ours(magic_noise=0.001), many_controls),
+        "30-control X as `mcx`, which is ideal; p = 0.001": (noisy, many_controls(30, False)),
+        "30-control X as 57 noisy Toffolis; p = 0.001": (noisy, many_controls(30, True)),
     }
-    rows = []
+    rows: list[list[Any]] = []
     for name, (backend, circuit) in cases.items():
-        plan = backend.plan(circuit, shots=1000)
-        if plan.seconds > 20:
-            rows.append([name, plan.error_bound, "", f"{plan.seconds:.3g} s (planned, not run)"])
-            continue
         times = time_backend(backend, circuit, 1000, runs)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-        rows.append([name, plan.error_bound, f"{peak:.0f} MB", times])
+        rows.append([name, backend.plan(circuit, shots=1000).error_bound, f"{peak:.0f} MB", times])
     noiseless = WORKLOADS["noiseless"]
     yardstick = time_backend(aer(), noiseless.build(), noiseless.shots, runs)
     for row in rows:
-        row += [yardstick, f"{yardstick.median / row[3].median:.3g}" if row[2] else ""]
+        row += [yardstick, f"{yardstick.median / row[3].median:.3g}"]
     header = ["1,000 shots", "Error bound", "Peak of the process", "noisymagic"]
     print_table("Wide circuits", [*header, "Aer on `noiseless`", "Ratio"], rows)
 
@@ -129,6 +139,25 @@ def devices(sizes: list[int], runs: int) -> None:
     title = (
         f"scrambled(n, 2n) on GenericBackendV2(n) with its default model, {DEVICE_SHOTS:,} shots"
     )
+    print_table(title, ["Qubits", "noisymagic", "Aer, automatic method", "Ratio"], rows)
+
+
+def pure_damping(runs: int) -> None:
+    """Amplitude damping has no rare member, and so is the channel that suits us least."""
+    from qiskit_aer.noise import NoiseModel, amplitude_damping_error
+
+    model, damping = NoiseModel(), amplitude_damping_error(0.005)
+    model.add_all_qubit_quantum_error(damping.expand(damping), "cx")
+    rows = []
+    for qubits in (4, 9):
+        own, peer = (
+            time_backend(
+                backend(noise_model=model), scrambled(qubits, 2 * qubits), DEVICE_SHOTS, runs
+            )
+            for backend in (ours, aer)
+        )
+        rows.append([qubits, own, peer, f"{peer.median / own.median:.3g}"])
+    title = f"scrambled(n, 2n) with amplitude damping after every CX, {DEVICE_SHOTS:,} shots"
     print_table(title, ["Qubits", "noisymagic", "Aer, automatic method", "Ratio"], rows)
 
 
@@ -187,9 +216,11 @@ def main() -> None:
     if not importlib.util.find_spec("qiskit_aer"):
         print("Skipped: the noise models come from qiskit-aer, which is not installed.")
         return
+    warnings.simplefilter("ignore", IdealRotationWarning)
     print(f"Aer {importlib.metadata.version('qiskit-aer')}, {THREADS} threads, medians and ranges.")
     wide_circuits(arguments.runs)  # first, so that the peak of memory is its own
     devices(arguments.qubits, arguments.runs)
+    pure_damping(arguments.runs)
     same_physics(arguments.runs)
 
 

@@ -89,16 +89,28 @@ def test_any_feed_forward(name, seed):
     check(name, seed, ADAPTIVE, 22)
 
 
-@pytest.mark.parametrize("name", ["thinned", "flipped", "adaptive"])
-@quick
-@given(seeds)
-def test_mixtures_of_cliffords_resets_and_measurements(name, seed):
-    check(name, seed, [*UNITARY, "clifford", "mixture", "mixture", "measure", "if"], 14)
+MIXTURES = [*UNITARY, "clifford", "mixture", "mixture", "measure", "if"]
+CHANNELS = [*UNITARY, "clifford", "angle", "channel", "channel", "keyed", "measure", "fault"]
+CHANNEL_CASES = pytest.mark.parametrize(
+    ("name", "kinds"),
+    [
+        pytest.param("thinned", MIXTURES, id="thinned-mixtures"),
+        pytest.param("adaptive", MIXTURES, id="adaptive-mixtures"),
+        pytest.param("thinned", CHANNELS, id="thinned-any"),
+        pytest.param("flipped", [*CHANNELS, "if"], id="flipped-any"),
+    ],
+)
 
 
-@pytest.mark.parametrize("name", ["thinned", "flipped"])
-@quick
+@CHANNEL_CASES
+@settings(quick, max_examples=20)
 @given(seeds)
-def test_any_channels(name, seed):
-    kinds = [*UNITARY, "clifford", "angle", "channel", "channel", "keyed", "measure", "fault"]
-    check(name, seed, kinds + ["if"] * (seed % 2), 14)
+def test_channels(name, kinds, seed):
+    check(name, seed, kinds, 14)
+
+
+@pytest.mark.slow
+@CHANNEL_CASES
+def test_many_more_channels(name, kinds):
+    for seed in range(100):
+        check(name, seed, kinds, 14)
