@@ -23,15 +23,16 @@ def channel_obstacle(lowered: Lowered) -> Obstacle | None:
     name = max(strikes, key=strikes.__getitem__)
     if not strikes[name]:
         return None
+    times = f"{strikes.total():,.0f}" if strikes.total() >= 10 else f"{strikes.total():.2g}"
     return Obstacle(
         cause=(
             f"{name} is no mixture of Clifford gates, resets and measurements. The parts of such "
-            f"channels that need a dense register act {strikes.total():.3g} times in a shot, and "
+            f"channels that need a dense register act {times} times in a shot, and "
             "may widen it each time."
         ),
         way_out=(
-            "such a mixture in the place of that channel, if an approximation will do: its Pauli "
-            "twirl, or relaxation with T2 <= T1"
+            "such a mixture in that channel's place (its Pauli twirl or relaxation with T2 <= T1, "
+            "if an approximation will do)"
         ),
     )
 
