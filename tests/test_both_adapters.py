@@ -26,3 +26,27 @@ def test_the_same_circuit_has_the_same_plan(method):
     assert (first["error_bound"] > 0) == (method == "low_rank")
     assert first.pop("seconds") == pytest.approx(second.pop("seconds"), rel=0.1)
     assert first == second
+
+
+T, H = cirq.unitary(cirq.T), cirq.unitary(cirq.H)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "t_count"),
+    [
+        (H @ T @ H, 1),
+        (np.kron(T, H), 1),
+        (cirq.unitary(cirq.CCZ), 7),
+        (T @ cirq.unitary(cirq.rx(0.3)) @ T.conj(), 0),
+        (cirq.unitary(cirq.H.controlled()), 0),
+        (cirq.unitary(cirq.CCX), 0),
+    ],
+)
+def test_a_matrix_has_the_same_t_count(matrix, t_count):
+    width = len(matrix).bit_length() - 1
+    in_qiskit, qubits = QuantumCircuit(width), cirq.LineQubit.range(width)
+    in_qiskit.unitary(matrix, range(width))
+    in_qiskit.measure_all()
+    in_cirq = cirq.Circuit(cirq.MatrixGate(matrix).on(*qubits), cirq.measure(qubits))
+    assert NoisyMagicBackend().plan(in_qiskit).t_count == t_count
+    assert NoisyMagicSampler(0).plan(in_cirq, repetitions=1).t_count == t_count

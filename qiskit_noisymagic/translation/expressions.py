@@ -80,7 +80,7 @@ class Expressions:
             return words.resize(operands[0], width)
         if isinstance(node, expr.Index):
             if not isinstance(node.index, expr.Value):
-                return words.shift_right(builder, *operands)[:1]
+                return words.shift_right(builder, operands[0], operands[1])[:1]
             if node.index.value >= len(operands[0]):
                 raise UnsupportedOperationError(
                     f"The index {node.index.value} is past the end of {len(operands[0])} bits."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,15 +16,16 @@ from qiskit_noisymagic.translation.noise_model import ErrorTable
 
 #: IBM's devices have these beside "measure" and "reset".
 DEVICE_NAMES = ("measure_2", "reset_2", "measure_reset")
+_VARIANT_NAME = re.compile(r"(measure|reset|measure_reset)(_\d+)?")
 
 
 def is_measure(instruction: CircuitInstruction) -> bool:
     """Aer's measurement of many qubits and IBM's variants count too."""
-    return isinstance(instruction.operation, Measure) or _is_opaque(instruction, "measure")
+    return isinstance(instruction.operation, Measure) or _is_variant(instruction, "measure")
 
 
 def is_reset(instruction: CircuitInstruction) -> bool:
-    return isinstance(instruction.operation, Reset) or _is_opaque(instruction, "reset")
+    return isinstance(instruction.operation, Reset) or _is_variant(instruction, "reset")
 
 
 def is_channel(instruction: CircuitInstruction) -> bool:
@@ -34,9 +36,13 @@ def is_channel(instruction: CircuitInstruction) -> bool:
     return hasattr(operation, "_quantum_error")
 
 
-def _is_opaque(instruction: CircuitInstruction, stem: str) -> bool:
-    name = instruction.name
-    return name.partition("_")[0] == stem and instruction.operation.definition is None
+def _is_variant(instruction: CircuitInstruction, stem: str) -> bool:
+    """Any other opaque "measure_x" or "reset_y" might mean something else, and is refused."""
+    operation = instruction.operation
+    if operation.name.partition("_")[0] != stem or operation.definition is not None:
+        return False
+    from_ibm = operation.base_class.__module__.startswith("qiskit_ibm_runtime.")
+    return from_ibm or bool(_VARIANT_NAME.fullmatch(operation.name))
 
 
 def add_measure(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 
 import numpy as np
@@ -47,7 +47,6 @@ from qiskit_noisymagic.translation.matrices import add_matchgate
 from qiskit_noisymagic.translation.noise_model import NO_ERRORS, ErrorTable, has_open_controls
 from qiskit_noisymagic.translation.scope import Scope
 from qiskit_noisymagic.translation.size import unrolled_size
-from qiskit_noisymagic.translation.standard_gates import Rotation
 
 
 class Translator:
@@ -197,26 +196,20 @@ class Translator:
         errors: ErrorTable,
         outer: Freshness | None = None,
     ) -> None:
-        body, ideal, count = lowered
-        if not (ideal or count or isinstance(body, QuantumCircuit)):
-            self._rotate(body, qubits)
-            return
-        idle, builder = self._idle_scratch, self._builder
+        (body, ideal, count), builder, idle = lowered, self._builder, self._idle_scratch
         scratch = [idle.pop() if idle else builder.new_qubit() for _ in range(count)]
-        with builder.ideal() if ideal else nullcontext():
-            if isinstance(body, QuantumCircuit):
-                # An error on a scratch qubit would outlast the gate.
-                errors = NO_ERRORS if scratch else errors
-                inner = scope.enter(body, instruction, scratch, errors=errors)
+        wires = qubits + scratch
+        if isinstance(body, QuantumCircuit):
+            # An error on a scratch qubit would outlast the gate.
+            inner = scope.enter(body, instruction, scratch, errors=NO_ERRORS if scratch else errors)
+            with builder.ideal() if ideal else nullcontext():
                 self._add_circuit(body, inner, Freshness(body, inner.qubits, outer))
-            else:
-                self._rotate(body, qubits + scratch)
-        idle += reversed(scratch)
-
-    def _rotate(self, rotations: Iterable[Rotation], qubits: Sequence[int]) -> None:
-        rotate = self._builder.rotate
-        for letters, places, angle in rotations:
-            rotate(letters, [qubits[place] for place in places], angle)
+        elif ideal:
+            builder.ideal_rotations([(p, [wires[i] for i in at], angle) for p, at, angle in body])
+        else:
+            for letters, places, angle in body:
+                builder.rotate(letters, [wires[place] for place in places], angle)
+        idle += scratch[::-1]
 
     def _hold_if_general(self, instruction: CircuitInstruction, scope: Scope) -> bool:
         """Hold back a general two-qubit matrix, since a run of them is best decomposed at once."""
@@ -231,9 +224,7 @@ class Translator:
     def _add_general_gates(self) -> None:
         matrices, pairs = zip(*self._general_gates, strict=True)
         self._general_gates.clear()
-        with self._builder.ideal():
-            for letters, qubits, angle in run_rotations(np.array(matrices), pairs):
-                self._builder.rotate(letters, qubits, angle)
+        self._builder.ideal_rotations(run_rotations(np.array(matrices), pairs))
 
     def _add_magic(self, name: str, instruction: CircuitInstruction, qubits: list[int]) -> None:
         noise, width = decode_noise(instruction.params), 4 if name == FERMION_MAGIC_STATE else 1

@@ -61,17 +61,20 @@ class ProtectInjections(TransformationPass):
     """Rewrite what consumes magic into the `native` gates, and shield each injection.
 
     If `any_gate_runs`, a one-qubit gate stays as it is where rewriting would change its T count.
+    `kept_up` says that the shields stay up through the optimization stage.
     """
 
-    def __init__(self, native: Collection[str], any_gate_runs: bool) -> None:
+    def __init__(self, native: Collection[str], any_gate_runs: bool, kept_up: bool) -> None:
         super().__init__()
+        self._kept_up = kept_up
         self._native, self._any_gate_runs = frozenset(native), any_gate_runs
         self._translator = BasisTranslator(SessionEquivalenceLibrary, sorted(native))
         self._known: dict[Hashable, QuantumCircuit] = {}
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         # The optimization stage may translate again, and its own gates are not the user's.
-        if self.property_set[HELD_MAGIC] is not False:
+        held = self.property_set[HELD_MAGIC]
+        if held is None or (held and not self._kept_up):
             self.property_set[HELD_MAGIC] = False
             self._protect_all(dag)
         return dag
@@ -213,7 +216,8 @@ class Unshield(TransformationPass):
     @control_flow.trivial_recurse
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         for node in dag.named_nodes(SHIELDED):
-            dag.substitute_node(node, node.op.gate)
+            if isinstance(node.op, _Shielded):  # One that was stored has only its definition.
+                dag.substitute_node(node, node.op.gate)
         return dag
 
 

@@ -27,10 +27,14 @@ def translation_stage(config: PassManagerConfig, level: int) -> PassManager:
     shielding = copy.copy(config)
     shielding.target = with_shield(target)
     shielding.basis_gates = list(shielding.target.operation_names)
-    stage = PassManager([passes.ProtectInjections(target.operation_names, ours)])
+    if level and config.scheduling_method == PLUGIN_NAME:
+        # The later stages are built from this same object, and must let shields through.
+        config.target, config.basis_gates = shielding.target, shielding.basis_gates
+    kept_up = _keeps_shields(config, level)
+    stage = PassManager([passes.ProtectInjections(target.operation_names, ours, kept_up)])
     stage += _default_stage("translation", shielding, level)
     stage.append([passes.LabelIdeal(), passes.RecordLevel(level)])
-    if not _keeps_shields(config, level):
+    if not kept_up:
         stage.append(passes.Unshield())
     elif not on_device:
         taken_down = config.scheduling_method == PLUGIN_NAME

@@ -200,6 +200,7 @@ def test_a_composite_may_measure():
     [
         (Gate("mystery", 2, []), "neither a definition nor a matrix"),
         (Instruction("mystery", 2, 0, []), "neither a definition nor a matrix"),
+        (Instruction("reset_phase", 2, 0, []), "neither a definition nor a matrix"),
         (SaveStatevector(2), "save_statevector"),
         (library.RZZGate(float("nan")), "finite"),
         (MatrixOnly(np.ones((4, 4))), "unitary"),

@@ -171,6 +171,29 @@ def test_a_clifford_t_basis_makes_rotations_noisy(backend):
     assert backend.plan(compiled).t_count == 1
 
 
+@pytest.mark.filterwarnings("ignore:Providing `coupling_map`")
+@pytest.mark.parametrize("level", range(4))
+def test_optimizing_for_a_device_or_a_basis_keeps_a_lone_t_gate(backend, level):
+    line = [[0, 1], [1, 2]]
+    device = GenericBackendV2(3, coupling_map=line, seed=1)
+    simulator = NoisyMagicBackend.from_backend(device, noise_model=None)
+    for seed in range(3):
+        circuit = random_clifford_circuit(3, 20, seed=seed)
+        circuit.barrier()
+        circuit.t(0)
+        circuit.barrier()
+        circuit.compose(random_clifford_circuit(3, 20, seed=seed + 3), inplace=True)
+        options = {"optimization_level": level, "seed_transpiler": 1}
+        for compiled in (
+            transpile(circuit, simulator, **options),
+            transpile(circuit, backend, basis_gates=["u", "cx"], **options),
+            transpile(circuit, backend, basis_gates=["u", "cx"], coupling_map=line, **options),
+        ):
+            assert backend.plan(compiled).t_count == 1
+            assert compiled.count_ops().keys() <= {"u", "cx", "rz", "sx", "x", "id", "barrier"}
+            assert Operator.from_circuit(compiled).equiv(Operator(circuit))
+
+
 def cancelling():
     circuit = QuantumCircuit(1)
     for step in (circuit.h, circuit.t, circuit.tdg, circuit.h):

@@ -26,7 +26,7 @@ def controlled_gate(
     MAX_EXPANDED_CONTROLS, one more place follows: a scratch qubit that starts and ends in |0>.
     """
     targets = range(len(values), len(values) + len(letters))
-    conditions, reduction = list(enumerate(values)), []
+    conditions, reduction = list(enumerate(values)), list[PlacedRotation]()
     if len(values) > MAX_EXPANDED_CONTROLS:
         conditions, reduction = _reduce_to_two(conditions, targets.stop)
     return [
