@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, qasm2
+from qiskit import QuantumCircuit
 
 from benchmarks.cases import Case
+from benchmarks.repeats import ratio, seconds_of, spread
 from benchmarks.report import figure, markdown
 from benchmarks.simulators import backend_for
 from benchmarks.workloads import WORKLOADS, scrambled
@@ -29,7 +30,18 @@ from noisymagic.qubits.gauss.level_sums import level_sum, new_amplitudes, stairc
 from qiskit_noisymagic import NoisyMagicBackend, SamplerV2
 
 Rows = Iterator[list[str]]
-_EXAMPLE = Path(__file__).parents[1] / "examples" / "wide.qasm"
+_IMPORTS = "import qiskit, numba, noisymagic, qiskit_noisymagic\n"
+_RUN = (
+    "\nqiskit_noisymagic.NoisyMagicBackend(magic_noise=p).run(c, shots=1000).result().get_counts()"
+)
+_SMALL_JOB = (
+    f"{_IMPORTS}c, p = qiskit.QuantumCircuit(2), 0.1\n"
+    f"c.h(0); c.t(0); c.h(0); c.cx(0, 1); c.measure_all(){_RUN}"
+)
+_MID_JOB = (
+    f"{_IMPORTS}from benchmarks.workloads import WORKLOADS\n"
+    f"c, p = WORKLOADS['mid'].build(), WORKLOADS['mid'].p{_RUN}"
+)
 
 
 def _seconds(action: Callable[[], Any]) -> float:
@@ -146,24 +158,23 @@ def growth() -> Rows:
         yield [kind, start, *(cell for pair in pairs for cell in pair)]
 
 
-def _python(cache: Path, *arguments: str) -> Callable[[], Any]:
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    command = [sys.executable, *arguments]
+def _python(cache: Path, code: str) -> Callable[[], Any]:
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NOISYMAGIC_INTERPRET": "1"}
+    command = [sys.executable, "-c", code]
     return lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
 
 
 def start_up() -> Rows:
-    yield ["Process", "Seconds"]
-    sample = ["-m", "noisymagic_cli", "sample", "--shots", "1000", "--magic-noise"]
+    yield ["Process", "Seconds", "Over the imports"]
     with tempfile.TemporaryDirectory() as name:
-        folder, mid = Path(name), WORKLOADS["mid"]
-        example = _python(folder / "example", *sample, "0.1", str(_EXAMPLE))
-        yield ["The README's example, first run", figure(_seconds(example))]
-        yield ["The same, kernels cached", figure(best_of(example, 3))]
-        yield ["`import qiskit` alone", figure(best_of(_python(folder, "-c", "import qiskit"), 3))]
-        qasm2.dump(mid.build(), folder / "mid.qasm")
-        both_engines = _python(folder / "mid", *sample, str(mid.p), str(folder / "mid.qasm"))
-        yield ["`mid`, first run", figure(_seconds(both_engines))]
+        folder = Path(name)
+        imports = seconds_of(_python(folder, _IMPORTS), 5, time.perf_counter)
+        yield ["Importing Qiskit, Numba and noisymagic", spread(imports), "1"]
+        for job, code, runs in (("Two qubits", _SMALL_JOB, 3), ("`mid`", _MID_JOB, 1)):
+            first = [_seconds(_python(folder / f"{runs}-{run}", code)) for run in range(runs)]
+            yield [f"{job}, from an empty cache", spread(first), ratio(first, imports)]
+            again = seconds_of(_python(folder / f"{runs}-0", code), 3, time.perf_counter)
+            yield [f"{job}, again", spread(again), ratio(again, imports)]
 
 
 def main() -> None:

@@ -6,27 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import SWEEP_SHOTS, SWEEP_TITLES, SWEEPS
-from benchmarks.simulators import OURS, OURS_COUNTS
+from benchmarks.simulators import EARLIER, OURS, OURS_COUNTS
 
 # results[case][simulator] has the fields of a Timing but its bits, and "agrees" and "wanted".
 Results = dict[str, dict[str, dict[str, Any]]]
 
-# How many times faster than a peer we mean to be, or how many Y we mean to take at most.
-TARGETS = {
-    "small": ("Clifft", 1),
-    "noiseless": ("Aer state vector", 5),
-    "mid": ("Clifft", 50),
-    "wide": ("Clifft", 1000),
-    "wide-clean": ("Clifft", 100),
-    "few-t": ("Clifft", 1),
-    "few-measured": ("Y", 1),
-    "hidden-shift": ("Clifft", 1),
-    "past-threshold": ("Aer stabilizer", 30),
-    "hundred": ("Y", 1),
-    "terabyte-100": ("Y", 4),
-    "terabyte-200": ("Y", 4),
-    "bv_n280": ("stim", 0.5),
-}
 _FAMILIES = {
     OURS: "#c0392b",
     "Clifft": "#2471a3",
@@ -52,77 +36,79 @@ def _finished(row: dict[str, dict[str, Any]], family: str = "") -> dict[str, flo
     return {
         name: cell["seconds"]
         for name, cell in row.items()
-        if cell["status"] == "ok" and cell["agrees"] and name != OURS_COUNTS
+        if cell["status"] == "ok" and cell["agrees"] and name not in (OURS_COUNTS, EARLIER)
         if name.startswith(family)
     }
 
 
-def _cell(cell: dict[str, Any] | None) -> str:
+def _cell(cell: dict[str, Any] | None, with_spread: bool = False) -> str:
     if cell is None or cell["status"] != "ok":
         return "" if cell is None else cell["status"].replace("not applicable", "–")
-    scaled = "*" if cell["shots"] < cell["wanted"] else ""
-    return figure(cell["seconds"]) + scaled + ("" if cell["agrees"] else " (samples differ)")
+    text = figure(cell["seconds"]) + _extrapolated(cell)
+    if with_spread and cell["spread"]:
+        text += f" ({' to '.join(map(figure, cell['spread']))})"
+    return text + ("" if cell["agrees"] else " (samples differ)")
 
 
-def _target(name: str, results: Results) -> list[str]:
-    peer, goal = TARGETS[name]
-    ours = results[name][OURS]["seconds"]
-    yardstick = results.get("noiseless", {}).get("Aer state vector")
-    cell = yardstick if peer == "Y" else results[name].get(peer)
-    wanted = f"≤ {goal} Y" if peer == "Y" else f"{figure(goal)}× {peer}"
-    if not cell or cell["status"] != "ok":
-        return [wanted, "no peer"]
-    ratio = cell["seconds"] / ours
-    reached = f"{figure(1 / ratio)} Y" if peer == "Y" else f"{figure(ratio)}×"
-    return [
-        wanted,
-        reached + ("" if (1 / ratio <= goal if peer == "Y" else ratio >= goal) else " (short)"),
-    ]
+def _extrapolated(cell: dict[str, Any]) -> str:
+    return "*" if cell["shots"] < cell["wanted"] else ""
+
+
+def _workloads(results: Results) -> list[str]:
+    return [name for name in results if "=" not in name and results[name][OURS]["status"] == "ok"]
+
+
+def _summary(name: str, row: dict[str, dict[str, Any]]) -> list[str]:
+    ours, peers = row[OURS], _finished(row)
+    plan, seconds = ours["plan"], peers.pop(OURS)
+    beside = ["none finishes", "–", "–"]
+    if best := min(peers, key=peers.__getitem__, default=None):
+        times = f"{figure(peers[best] / seconds)}×{_extrapolated(row[best])}"
+        beside = [best, _cell(row[best], with_spread=True), times]
+    own = [plan["route"], f"{plan['error_bound']:.2g}", f"{ours['peak_mb']:.0f}"]
+    return [name, f"{ours['wanted']:,}", _cell(ours, with_spread=True), *own, *beside]
 
 
 def tables(results: Results) -> str:
-    """Return our figures against the targets, and then every simulator's seconds."""
-    names = [name for name in TARGETS if results.get(name, {}).get(OURS, {}).get("status") == "ok"]
-    summary = [["Workload", "Shots", "Seconds", "With `get_counts`", "Predicted", "Route"]]
-    summary[0] += ["Error bound", "Peak MB", "Against the best peer", "Target", "Reached"]
+    """Return our figures beside the best peer's, and then every simulator's seconds."""
+    names = _workloads(results)
+    summary = [["Workload", "Shots", "Seconds", "Route", "Error bound", "Peak MB", "Best peer"]]
+    summary[0] += ["Its seconds", "Ratio"]
+    summary += [_summary(name, results[name]) for name in names]
+    others = list(dict.fromkeys(each for name in names for each in results[name] if each != OURS))
+    seconds = [["Seconds", "Planned", *others]]
     for name in names:
-        ours, peers = results[name][OURS], _finished(results[name])
-        plan, seconds = ours["plan"], peers.pop(OURS)
-        best = min(peers, key=peers.__getitem__, default=None)
-        summary.append(
-            [
-                name,
-                f"{ours['wanted']:,}",
-                figure(seconds),
-                _cell(results[name].get(OURS_COUNTS)),
-                figure(plan["seconds"]),
-                plan["route"],
-                f"{plan['error_bound']:.2g}",
-                f"{ours['peak_mb']:.0f}",
-                f"{figure(peers[best] / seconds)}× {best}" if best else "none finishes",
-                *_target(name, results),
-            ]
-        )
-    others = list(dict.fromkeys(s for name in names for s in results[name] if OURS not in s))
-    seconds = [["Seconds", *others]]
-    seconds += [[name, *(_cell(results[name].get(s)) for s in others)] for name in names]
+        planned = figure(results[name][OURS]["plan"]["seconds"])
+        seconds.append([name, planned, *(_cell(results[name].get(each)) for each in others)])
     return markdown(summary) + "\n" + markdown(seconds)
+
+
+def _best(row: dict[str, dict[str, Any]], family: str) -> dict[str, Any] | None:
+    seconds = _finished(row, family)
+    return row[min(seconds, key=seconds.__getitem__)] if seconds else None
+
+
+def _mark(axes: Any, points: list[tuple[Any, ...]], colour: str, marker: str, label: str) -> None:
+    """A point is (x, y, its cell). An extrapolated time gets a hollow mark."""
+    xs, ys, cells = zip(*points, strict=True)
+    faces = ["white" if _extrapolated(cell) else colour for cell in cells]
+    axes.scatter(xs, ys, c=faces, edgecolors=colour, marker=marker, zorder=3)
+    axes.scatter([], [], c=colour, marker=marker, label=label)
 
 
 def plot_workloads(results: Results, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    names = [name for name in TARGETS if name in results]
+    names = _workloads(results)
     picture = Figure(figsize=(8, 0.33 * len(names) + 1.2), layout="constrained")
     axes = picture.subplots()
     for (family, colour), marker in zip(_FAMILIES.items(), "os^Dv", strict=True):
-        times = [(row, _finished(results[name], family)) for row, name in enumerate(names)]
-        points = [(min(found.values()), row) for row, found in times if found]
-        if points:
+        best = [(row, _best(results[name], family)) for row, name in enumerate(names)]
+        if points := [(cell["seconds"], row, cell) for row, cell in best if cell]:
             label = "Aer, best method" if family == "Aer" else family
-            axes.scatter(*zip(*points, strict=True), c=colour, marker=marker, label=label, zorder=2)
+            _mark(axes, points, colour, marker, label)
     axes.set(xscale="log", yticks=range(len(names)), yticklabels=names)
-    axes.set_xlabel("seconds on two threads (no mark: did not finish a shot)")
+    axes.set_xlabel("seconds on two threads (hollow: extrapolated; no mark: did not finish a shot)")
     axes.invert_yaxis()
     axes.grid(alpha=0.3)
     picture.legend(loc="outside upper center", ncols=5)
@@ -136,16 +122,17 @@ def plot_sweeps(results: Results, path: Path) -> None:
     panels = picture.subplots(1, len(SWEEPS), sharey=True)
     for axes, (axis, cases) in zip(panels, SWEEPS.items(), strict=True):
         for (family, colour), marker in zip(_FAMILIES.items(), "os^Dv", strict=True):
-            times = [(case.name, _finished(results.get(case.name, {}), family)) for case in cases]
-            points = [(float(name[2:]), min(found.values())) for name, found in times if found]
-            if points:
-                label = "Aer state vector" if family == "Aer" else family
-                axes.plot(*zip(*points, strict=True), marker=marker, c=colour, label=label)
+            best = [(case.name, _best(results.get(case.name, {}), family)) for case in cases]
+            if points := [(float(name[2:]), cell["seconds"], cell) for name, cell in best if cell]:
+                axes.plot(*zip(*(point[:2] for point in points), strict=True), c=colour)
+                _mark(
+                    axes, points, colour, marker, "Aer state vector" if family == "Aer" else family
+                )
         axes.set(yscale="log", xlabel=SWEEP_TITLES[axis][0], title=SWEEP_TITLES[axis][1])
         axes.grid(alpha=0.3)
     panels[-1].set_xscale("log")
     panels[-1].set_xticks([8, 16, 24, 50, 100, 200], ["8", "16", "24", "50", "100", "200"])
     panels[-1].set_xticks([], minor=True)
-    panels[0].set_ylabel(f"seconds for {SWEEP_SHOTS:,} shots")
+    panels[0].set_ylabel(f"seconds for {SWEEP_SHOTS:,} shots (hollow: extrapolated)")
     picture.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     picture.savefig(path, dpi=110)

@@ -8,6 +8,8 @@ function that turns such a result into rows of bits.
 from __future__ import annotations
 
 import math
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -17,6 +19,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from benchmarks.cases import Case
+from benchmarks.tuned_clifft import best_batch, compile_clifft
 
 THREADS = 2
 THRESHOLD = 1 - math.sqrt(0.5)
@@ -63,6 +66,15 @@ def _sampler(circuit: QuantumCircuit, case: Case, **options: Any) -> Simulator:
         return SamplerV2(backend).run([circuit], shots=shots).result()[0]
 
     return run, lambda result: result.join_data().to_bool_array(order="little")
+
+
+def _earlier_release(circuit: QuantumCircuit, case: Case) -> Simulator:
+    """Each simulator has a process of its own, in which noisymagic is not imported yet."""
+    if not (folder := os.environ.get(EARLIER_FOLDER)):
+        raise NotApplicable
+    assert "noisymagic" not in sys.modules
+    sys.path[:0] = [folder, os.path.join(folder, "core")]
+    return _sampler(circuit, case)
 
 
 def _backend(circuit: QuantumCircuit, case: Case) -> Simulator:
@@ -146,13 +158,16 @@ def _unpacked(circuit: QuantumCircuit, clbits: list[int], packed: Any) -> np.nda
     return _placed(circuit, clbits, np.unpackbits(np.vstack(packed), axis=1, bitorder="little"))
 
 
-def _clifft(circuit: QuantumCircuit, case: Case) -> Simulator:
+def _clifft(scheduled: bool, circuit: QuantumCircuit, case: Case) -> Simulator:
+    """Finding its best batch size is not timed."""
     import clifft
 
     text, clbits = stim_text(circuit, case)
+    batch = best_batch(partial(clifft.sample, compile_clifft(text, scheduled), threads=THREADS))
 
     def run(shots: int, seed: int) -> Any:
-        return clifft.sample(clifft.compile(text), shots, seed=seed, threads=THREADS).measurements
+        program = compile_clifft(text, scheduled)
+        return clifft.sample(program, shots, seed, THREADS, batch_size=batch).measurements
 
     return run, partial(_placed, circuit, clbits)
 
@@ -189,10 +204,13 @@ def _stim(circuit: QuantumCircuit, case: Case) -> Simulator:
 
 
 OURS, OURS_COUNTS = "noisymagic", "noisymagic, get_counts"
+EARLIER, EARLIER_FOLDER = "noisymagic, earlier", "NOISYMAGIC_EARLIER"
 SIMULATORS: dict[str, Callable[[QuantumCircuit, Case], Simulator]] = {
     OURS: _sampler,
     OURS_COUNTS: _backend,
-    "Clifft": _clifft,
+    EARLIER: _earlier_release,
+    "Clifft": partial(_clifft, False),
+    "Clifft scheduled": partial(_clifft, True),
     "SymFT": partial(_symft, False),
     "SymFT batch": partial(_symft, True),
     "stim": _stim,

@@ -14,21 +14,22 @@ from typing import Any
 import numpy as np
 
 from benchmarks.cases import Case
-from benchmarks.simulators import OURS, OURS_COUNTS, SIMULATORS, NotApplicable, backend_for
+from benchmarks.simulators import OURS, SIMULATORS, NotApplicable, backend_for
 
 _MEMORY_BYTES = 14 * 2**30
 _KEPT_SHOTS = 100_000
-_REPEAT_SECONDS = 3.0
+_REPEAT_SECONDS = 1.0
 
 
 @dataclass
 class Timing:
     status: str  # "ok", or why there is no time
-    seconds: float = 0.0  # for all the case's shots
+    seconds: float = 0.0  # for all the case's shots: the median of the runs
     shots: int = 0  # how many were really drawn; fewer than the case's if `seconds` is scaled up
     bits: np.ndarray | None = None
     peak_mb: float = 0.0
     plan: dict[str, Any] | None = None
+    spread: tuple[float, float] | None = None  # the quickest and slowest, of several runs
 
 
 def measure(simulator: str, case: Case, limit: float) -> Timing:
@@ -60,17 +61,21 @@ def _work(simulator: str, case: Case, limit: float, sender: Connection) -> None:
         ready = True
         sender.send(None)
 
-        def report(seconds: float, shots: int, results: list[Any], **extra: Any) -> None:
-            peak = _peak_mb()
+        def report(times: list[float], shots: int, results: list[Any], plan: Any = None) -> None:
+            peak, spread = peak_mb(), (min(times), max(times)) if times[1:] else None
             bits = np.vstack([to_bits(result)[:_KEPT_SHOTS] for result in results])
-            sender.send(Timing("ok", seconds, shots, bits[:_KEPT_SHOTS], peak, **extra))
+            sender.send(
+                Timing(
+                    "ok", statistics.median(times), shots, bits[:_KEPT_SHOTS], peak, plan, spread
+                )
+            )
 
         shots = case.workload.shots
-        if simulator in (OURS, OURS_COUNTS):
+        if simulator.startswith(OURS):
             run(shots, 0)
-            seconds, result = _repeat(run, shots, 12 if shots < 100 else 3)
+            times, result = _repeat(run, shots, 13 if shots < 100 else 5)
             plan = backend_for(case).plan(circuit, shots=shots).as_dict()
-            report(seconds, shots, [result], plan=plan)
+            report(times, shots, [result], plan)
         else:
             _ramp_up(run, shots, limit, report)
     except Exception as error:
@@ -79,7 +84,7 @@ def _work(simulator: str, case: Case, limit: float, sender: Connection) -> None:
         sender.send(Timing(_describe(error)))
 
 
-def _peak_mb() -> float:
+def peak_mb() -> float:
     """Linux carries `ru_maxrss` over from the parent process, but not this figure."""
     try:
         with open("/proc/self/status") as status:
@@ -104,13 +109,13 @@ def _timed(run: Callable[[int, int], Any], shots: int, seed: int) -> tuple[float
     return time.perf_counter() - start, result
 
 
-def _repeat(run: Callable[[int, int], Any], shots: int, least: int) -> tuple[float, Any]:
-    """Return the mean time over seeds, and the last result."""
+def _repeat(run: Callable[[int, int], Any], shots: int, least: int) -> tuple[list[float], Any]:
+    """Return the time for each seed, and the last result."""
     times: list[float] = []
     while len(times) < least or (sum(times) < _REPEAT_SECONDS and len(times) < 20):
         seconds, result = _timed(run, shots, 1 + len(times))
         times.append(seconds)
-    return statistics.mean(times), result
+    return times, result
 
 
 def _ramp_up(
@@ -122,12 +127,13 @@ def _ramp_up(
         seconds, result = _timed(run, shots, 100 + len(results))
         results.append(result)
         if shots == wanted:
-            if seconds < _REPEAT_SECONDS:
-                seconds, result = _repeat(run, shots, 1)
-            report(seconds, shots, [result])
+            report([seconds], shots, [result])
+            if seconds < limit / 3:
+                times, result = _repeat(run, shots, 2)
+                report([seconds, *times], shots, [result])
             return
         slope = max(0.0, (seconds - last_seconds) / (shots - last_shots))
-        report(seconds + slope * (wanted - shots), shots, results)
+        report([seconds + slope * (wanted - shots)], shots, results)
         if last_shots and seconds > limit / 6 and seconds > 1.5 * last_seconds:
             return
         last_shots, last_seconds = shots, seconds

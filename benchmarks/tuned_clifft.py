@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import importlib.metadata
 import importlib.util
-import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from typing import Any
 _BATCH_SIZES = (1, 256, 2048)
 _TRIAL_SECONDS = 0.05
 _RUN_SECONDS = 0.3
+_WIDE_SECONDS = 2e-3  # With two shots this slow, a batch of states is far beyond the cache.
 
 
 @dataclass(frozen=True)
@@ -31,21 +31,34 @@ def clifft_version() -> str | None:
     return importlib.metadata.version("clifft") if importlib.util.find_spec("clifft") else None
 
 
+def compile_clifft(text: str, scheduled: bool, mask: list[int] | None = None) -> Any:
+    import clifft
+
+    passes = clifft.default_hir_pass_manager()
+    if scheduled:
+        passes.add(clifft.ActiveWidthSchedulePass())
+    return clifft.compile(text, postselection_mask=mask, hir_passes=passes)
+
+
+def best_batch(sample: Callable[..., Any]) -> int:
+    """Return the quickest batch size for `sample(shots, seed=..., batch_size=...)`."""
+    if _seconds(partial(sample, batch_size=1), 2, 0) > _WIDE_SECONDS:
+        return 1
+    return max(_BATCH_SIZES, key=lambda batch: _trial_rate(partial(sample, batch_size=batch)))
+
+
 def tuned_clifft(text: str, postselect: bool = True, runs: int = 3) -> Tuned:
     """Time `sample_survivors` on a Stim circuit, discarding on every detector or on none."""
     import clifft
 
     mask = [1] * clifft.compile(text).num_detectors if postselect else None
     trials = []
-    for scheduled, batch in itertools.product((False, True), _BATCH_SIZES):
-        if batch == _BATCH_SIZES[0]:
-            passes = clifft.default_hir_pass_manager()
-            if scheduled:
-                passes.add(clifft.ActiveWidthSchedulePass())
-            program = clifft.compile(text, postselection_mask=mask, hir_passes=passes)
-        sample = partial(clifft.sample_survivors, program, threads=1, batch_size=batch)
-        settings = f"batch {batch}" + ", scheduled" * scheduled
-        trials.append((_trial_rate(sample), settings, sample))
+    for scheduled in (False, True):
+        program = compile_clifft(text, scheduled, mask)
+        sample = partial(clifft.sample_survivors, program, threads=1)
+        batch = best_batch(sample)
+        sample = partial(sample, batch_size=batch)
+        trials.append((_trial_rate(sample), f"batch {batch}" + ", scheduled" * scheduled, sample))
     rate, settings, sample = max(trials, key=lambda trial: trial[0])
     shots = max(_BATCH_SIZES[-1], int(rate * _RUN_SECONDS))
     return Tuned([shots / _seconds(sample, shots, seed) for seed in range(runs)], settings)

@@ -1,5 +1,6 @@
 """The benchmark's machinery works. No speed is asserted."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -37,6 +38,8 @@ def test_a_comparison_becomes_tables_and_a_plot(tmp_path):
     results = {"small": compare(case, [OURS, "Aer density matrix", "Aer stabilizer"], limit=60)}
     statuses = [cell["status"] for cell in results["small"].values()]
     assert statuses == ["ok", "ok", "not applicable"]
-    assert "× Aer density matrix" in report.tables(results)
+    assert re.search(
+        r"\| Aer density matrix \| [\d.]+ \(.* to .*\) \| [\d.]+× \|", report.tables(results)
+    )
     report.plot_workloads(results, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").stat().st_size > 1000
