@@ -44,7 +44,13 @@ def best_batch(sample: Callable[..., Any]) -> int:
     """Return the quickest batch size for `sample(shots, seed=..., batch_size=...)`."""
     if _seconds(partial(sample, batch_size=1), 2, 0) > _WIDE_SECONDS:
         return 1
-    return max(_BATCH_SIZES, key=lambda batch: _trial_rate(partial(sample, batch_size=batch)))
+    rates = {}
+    for batch in _BATCH_SIZES:
+        try:
+            rates[batch] = _trial_rate(partial(sample, batch_size=batch))
+        except ValueError:  # Clifft refuses a batch whose states pass 64 MiB.
+            break
+    return max(rates, key=rates.__getitem__)
 
 
 def tuned_clifft(text: str, postselect: bool = True, runs: int = 3) -> Tuned:
