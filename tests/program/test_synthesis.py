@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator, random_clifford, random_statevector, r
 from scipy.linalg import block_diag
 
 from noisymagic import UnsupportedOperationError
-from noisymagic.program.kak import euler_angles, kak_forms
+from noisymagic.program.kak import euler_angles, is_general, kak_forms
 from noisymagic.program.ops import eighth_turns
 from noisymagic.program.states import state_rotations
 from noisymagic.program.synthesis import diagonal_rotations, matrix_rotations
@@ -112,3 +112,19 @@ def test_states(seed):
 def test_what_is_no_state_is_refused(amplitudes):
     with pytest.raises(UnsupportedOperationError, match="amplitudes of norm 1"):
         state_rotations(amplitudes)
+
+
+def test_only_a_unitary_with_no_shorter_form_is_general():
+    general = random_unitary(4, seed=1).data
+    local = np.kron(random_unitary(2, seed=1).data, random_unitary(2, seed=2).data)
+    cliffords = [random_clifford(2, seed=seed).to_matrix() for seed in range(20)]
+    assert is_general(general)
+    for other in (
+        1.001 * general,
+        general * np.nan,
+        local,
+        product([("XY", 0.3)], 2),
+        H,
+        *cliffords,
+    ):
+        assert not is_general(other)

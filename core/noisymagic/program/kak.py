@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from noisymagic.kernels.jit import Array
-from noisymagic.program.controlled import PlacedRotation
 
 INTERACTIONS = ("XX", "YY", "ZZ")
 
@@ -17,6 +16,7 @@ _BELL = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]])
 _EIGENVALUES = np.array([[1, -1, 1, -1], [-1, 1, 1, -1], [1, 1, -1, -1]])
 _PAIRS = np.triu_indices(4, 1)
 _DIRECTIONS = np.arange(7) * np.pi / 7  # one more than there are pairs
+_IDENTITY = np.eye(4)
 _ROUNDING = 1e-12
 _CLEARLY_NOT_ZERO = 1e-4
 
@@ -37,16 +37,17 @@ def is_general(matrix: Array) -> bool:
         return False
     entries = matrix.ravel().tolist()
     sizes = list(map(abs, entries))
-    return (
-        min(sizes) > _CLEARLY_NOT_ZERO
-        and max(sizes) - min(sizes) > _CLEARLY_NOT_ZERO
-        and abs(entries[0] * entries[3] - entries[1] * entries[2]) > _CLEARLY_NOT_ZERO
-        and bool(np.abs(matrix @ matrix.conj().T - np.eye(4)).max() <= _ROUNDING)
-    )
+    minor = entries[0] * entries[3] - entries[1] * entries[2]
+    if not min(min(sizes), max(sizes) - min(sizes), abs(minor)) > _CLEARLY_NOT_ZERO:
+        return False
+    error = matrix.dot(matrix.conj().T) - _IDENTITY
+    return bool(np.vdot(error, error).real <= _ROUNDING**2)
 
 
-def run_rotations(unitaries: Array, pairs: Sequence[Sequence[int]]) -> list[PlacedRotation]:
-    """Return the ideal rotations of consecutive gates, [gate, 4, 4], placed on their qubits.
+def run_rotations(
+    unitaries: Array, pairs: Sequence[Sequence[int]]
+) -> list[tuple[str, Sequence[int], float]]:
+    """Return the ideal rotations (letters, qubits, angle) of consecutive gates, [gate, 4, 4].
 
     The first qubit of a pair is the high bit of the index. The local gates that meet between two
     gates are merged, so each takes 9 rotations and not 15.
@@ -61,12 +62,14 @@ def run_rotations(unitaries: Array, pairs: Sequence[Sequence[int]]) -> list[Plac
         last[qubit] = position
     merged = before @ np.concatenate([after, [np.eye(2)]])[earlier]
     eulers = euler_angles(np.concatenate([merged, after[list(last.values())]])).tolist()
-    rotations: list[PlacedRotation] = []
-    for position, (qubit, euler) in enumerate(zip([*qubits, *last], eulers, strict=True)):
-        rotations += map(PlacedRotation, "ZYZ", [(qubit,)] * 3, euler)
+    interactions = angles.tolist()
+    rotations: list[tuple[str, Sequence[int], float]] = []
+    for position, qubit in enumerate([*qubits, *last]):
+        alone, (first, middle, final) = (qubit,), eulers[position]
+        rotations += ("Z", alone, first), ("Y", alone, middle), ("Z", alone, final)
         if position % 2 and position < len(qubits):
-            places = [tuple(pairs[position // 2])] * 3
-            rotations += map(PlacedRotation, INTERACTIONS, places, angles[position // 2].tolist())
+            pair, (xx, yy, zz) = pairs[position // 2], interactions[position // 2]
+            rotations += ("XX", pair, xx), ("YY", pair, yy), ("ZZ", pair, zz)
     return rotations
 
 
