@@ -61,7 +61,7 @@ class Translator:
         self._size_checked = False
         self._trail: list[str] = []  # where an error arose, from the inside out
         self._idle_scratch: list[int] = []
-        self._general_gates: list[tuple[np.ndarray, list[int]]] = []  # met, but not yet written
+        self._general_gates: list[tuple[np.ndarray, tuple[int, int]]] = []  # not yet written
         #: Whether the circuit turned out to hold a measurement or a store.
         self.writes_bits = False
         #: The labels of the marks that it turned out to hold.
@@ -216,9 +216,11 @@ class Translator:
         operation = instruction.operation
         if self._builder.reads_matchgates or not isinstance(operation, UnitaryGate):
             return False
-        if scope.errors.key(instruction) or not is_general(matrix := operation.params[0]):
+        matrix, errors = operation.params[0], scope.errors
+        if (errors.names and errors.key(instruction)) or not is_general(matrix):
             return False
-        self._general_gates.append((matrix, [scope.qubits[q] for q in instruction.qubits[::-1]]))
+        low, high = instruction.qubits
+        self._general_gates.append((matrix, (scope.qubits[high], scope.qubits[low])))
         return True
 
     def _add_general_gates(self) -> None:

@@ -16,6 +16,7 @@ _BELL = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]])
 _EIGENVALUES = np.array([[1, -1, 1, -1], [-1, 1, 1, -1], [1, 1, -1, -1]])
 _PAIRS = np.triu_indices(4, 1)
 _DIRECTIONS = np.arange(7) * np.pi / 7  # one more than there are pairs
+_SAFE_GAP = 0.01  # between eigenvalues, for eigenvectors that are right to 1e-13
 _IDENTITY = np.eye(4)
 _ROUNDING = 1e-12
 _CLEARLY_NOT_ZERO = 1e-4
@@ -111,10 +112,15 @@ def euler_angles(gates: Array) -> Array:
 def _real_eigenvectors(symmetric: Array) -> Array:
     """Diagonalise symmetric unitaries, through the real part of each times a phase.
 
-    Two eigenvalues get one real part if the phase bisects them, so it is kept from all bisectors.
+    Two eigenvalues get one real part if the phase bisects them. The phase 1 nearly always serves,
+    and for the other gates it is chosen far from all bisectors.
     """
+    values, vectors = np.linalg.eigh(symmetric.real)
+    close = np.diff(values).min(axis=1) < _SAFE_GAP
+    symmetric = symmetric[close]
     angles = np.angle(np.linalg.eigvals(symmetric))
     bisectors = (angles[:, _PAIRS[0]] + angles[:, _PAIRS[1]]) / 2
     clearance = np.abs(np.sin(bisectors[:, :, None] - _DIRECTIONS)).min(axis=1)
     phases = np.exp(-1j * _DIRECTIONS[clearance.argmax(axis=1)])
-    return np.linalg.eigh((symmetric * phases[:, None, None]).real).eigenvectors
+    vectors[close] = np.linalg.eigh((symmetric * phases[:, None, None]).real).eigenvectors
+    return vectors
