@@ -15,6 +15,7 @@ from qiskit import QuantumCircuit
 
 from noisymagic_cli.arguments import build_parser
 from qiskit_noisymagic import NoisyMagicBackend
+from stim_noisymagic import Circuit
 
 RECORD = Path(__file__).with_name("public_api.json")
 MODULES = ["noisymagic", "noisymagic.magic", "noisymagic.analysis"]
@@ -25,7 +26,8 @@ ONLY_RETURNED |= {"ErrorRate", "Tally", "ExpectationValue", "PostselectedResult"
 
 def describe(value):
     """Return the arguments that can be passed by position, all of them, and the required ones."""
-    if not (inspect.isfunction(value) or inspect.isfunction(getattr(value, "__init__", None))):
+    is_callable = inspect.isfunction(value) or inspect.ismethod(value)
+    if not (is_callable or inspect.isfunction(getattr(value, "__init__", None))):
         return {}
     arguments = [a for a in inspect.signature(value).parameters.values() if a.name != "self"]
     named = [a for a in arguments if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)]
@@ -38,6 +40,9 @@ def describe(value):
 
 def with_members(path, value):
     yield path, {} if path.split(".")[-1] in ONLY_RETURNED else describe(value)
+    if inspect.isclass(value) and "noisymagic" in value.__module__:
+        declared = (name for name in inspect.get_annotations(value) if not name.startswith("_"))
+        yield from ((f"{path}.{name}", {}) for name in declared)
     if dataclasses.is_dataclass(value):
         yield from ((f"{path}.{field.name}", {}) for field in dataclasses.fields(value))
     for owner in inspect.getmro(value) if inspect.isclass(value) else ():
@@ -57,6 +62,15 @@ def current_api():
     api["backend job"] = {}
     api["backend options"] = {"names": sorted(backend.options)}
     api["backend metadata"] = {"names": sorted(job.result().results[0].metadata)}
+    circuit = Circuit("X_ERROR(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    returned = {
+        "stim sampler": circuit.compile_sampler(),
+        "stim detector sampler": circuit.compile_detector_sampler(),
+        "stim fault": circuit.fewest_faults()[0],
+    }
+    for name, value in returned.items():
+        api.update(with_members(name, type(value)))
+        api[name] = {}
     parser = build_parser()
     for command, commands_parser in [("", parser), *parser._actions[-1].choices.items()]:
         actions = commands_parser._actions

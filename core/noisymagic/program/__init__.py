@@ -1,1 +1,1 @@
-"""The circuit form that both adapters produce."""
+"""The circuit form that all the adapters produce."""
