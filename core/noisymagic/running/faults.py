@@ -9,7 +9,7 @@ import numpy as np
 from noisymagic.errors import TooCostlyError, UnsupportedOperationError
 from noisymagic.program.opcodes import MISREAD, ROTATE
 from noisymagic.program.ops import LETTERS, Program
-from noisymagic.qubits.checks.checked import BYTES_PER_BIT, NEVER_PASSES, signs_of
+from noisymagic.qubits.checks.checked import NEVER_PASSES, signs_of
 from noisymagic.qubits.checks.courses import course_bytes, widest
 from noisymagic.qubits.checks.distance import smallest_failing_set
 from noisymagic.qubits.checks.elimination import Reduced, may_pass, reduce
@@ -64,7 +64,7 @@ def _reduced(reading: Reading, max_bytes: float) -> tuple[SignMap, Reduced]:
             "fewest_faults needs a circuit of qubits whose noise is Pauli errors and readout "
             "errors, and whose only conditional gates are Paulis that depend on parities."
         )
-    signs = signs_of(_with_plain_noise(program), max_bytes / BYTES_PER_BIT, merge=False)
+    signs = signs_of(_with_plain_noise(program), max_bytes, merge=False)
     if signs is None and not _has_uneven_readouts(program):
         raise TooCostlyError("The circuit is too long for its table of faults to fit in memory.")
     if (

@@ -22,7 +22,8 @@ from noisymagic.qubits.compile.signs import SignMap, only_flips_signs, sign_map,
 
 NEVER_PASSES = "The post-selection can never pass: no shot has the required values."
 # The branches of channels, and their copies, take this much for each bit of a sign map.
-BYTES_PER_BIT = 2
+_BYTES_PER_BIT = 2
+_FREE_BITS = 2**22  # Any route's own tables take about as much.
 FEWEST_ROWS = 64
 # What a stream is for.
 WALKING, PASSING, STARTING, DEALING = range(4)
@@ -112,11 +113,12 @@ class Checked:
         )
 
 
-def signs_of(program: Program, most_bits: float, merge: bool = True) -> SignMap | None:
-    """Return None if the program does more than flip signs, or its rows take more bits."""
+def signs_of(program: Program, max_bytes: float, merge: bool = True) -> SignMap | None:
+    """Return None if the program does more than flip signs, or its tables take more memory."""
     shots = 2**40  # What the rows are worth is for the caller to say.
     bits, allowed = table_size(program, program.code, shots)
-    if not (only_flips_signs(program.code) and allowed and bits <= most_bits):
+    fits = allowed and bits <= max(_FREE_BITS, max_bytes / _BYTES_PER_BIT)
+    if not (fits and only_flips_signs(program.code)):
         return None
     return sign_map(lower(program, merge), shots)
 

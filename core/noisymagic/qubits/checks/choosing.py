@@ -7,7 +7,6 @@ import math
 from noisymagic.program.ops import Program
 from noisymagic.program.selection import Selection
 from noisymagic.qubits.checks.checked import (
-    BYTES_PER_BIT,
     FEWEST_ROWS,
     NEVER_PASSES,
     Checked,
@@ -29,7 +28,7 @@ def for_weighing(
 
     Raise ValueError if the linear checks rule out every shot.
     """
-    signs = signs_of(program, max_bytes / BYTES_PER_BIT)
+    signs = signs_of(program, max_bytes)
     if signs is None:
         return None
     forms = [checked(signs, selection)]

@@ -11,7 +11,6 @@ from noisymagic.kernels.jit import Array
 from noisymagic.kernels.streams import new_stream
 from noisymagic.program.ops import Program
 from noisymagic.qubits.checks.checked import (
-    BYTES_PER_BIT,
     DEALING,
     STARTING,
     Checked,
@@ -28,9 +27,9 @@ from noisymagic.qubits.narrowing.narrowed import narrowed
 from noisymagic.route import Estimate, KeptRoute, Request, Samples, TallyRoute
 from noisymagic.tally import Tally
 
-# With fewer shots, or fewer for each bit of the sign map, preparing costs more than it saves.
+# With fewer shots, or fewer for each byte of the tables, preparing costs more than it saves.
 _FEWEST_SHOTS = 100_000
-_BITS_PER_SHOT = 32
+_BYTES_PER_SHOT = 64
 _ROUNDING = 1e-12
 
 
@@ -38,8 +37,7 @@ def checked_routes(program: Program, request: Request) -> Iterator[KeptRoute | T
     """Yield routes for the answers "kept" and "tally", if the program only flips signs."""
     if request.answer == "shots" or request.recipe != "tight" or request.shots < _FEWEST_SHOTS:
         return
-    most_bits = min(_BITS_PER_SHOT * request.shots, request.max_memory_bytes / BYTES_PER_BIT)
-    signs = signs_of(program, most_bits)
+    signs = signs_of(program, min(_BYTES_PER_SHOT * request.shots, request.max_memory_bytes))
     if signs is None:
         return
     written = _route(signs, request, math.inf)
