@@ -71,7 +71,7 @@ class Layout:
         return Course(
             self.steps,
             columns,
-            self._angles,
+            np.stack([np.cos(self._angles / 2), np.sin(self._angles / 2)], axis=-1),
             pickers,
             frees,
             np.ascontiguousarray(byproducts),

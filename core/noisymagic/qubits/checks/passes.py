@@ -19,7 +19,7 @@ from noisymagic.qubits.dense.amplitudes import (
     blocks_in,
     collapse,
     copy_state,
-    evolve,
+    evolve_by,
     start_state,
 )
 from noisymagic.qubits.dense.register import COLLAPSE, KIND, WIDTH_BEFORE
@@ -43,7 +43,7 @@ class Course(NamedTuple):
 
     steps: Array  # [step, field], as `register.py` writes them
     columns: Array  # [step]: the bit that reverses a rotation, or that is a forced outcome; or NONE
-    angles: Array  # [step, 2]
+    turns: Array  # [step, pick, 2]: the cosine and the sine of half the angle
     pickers: Array  # [step]: the bit, of the step before, that picks the angle; or NONE
     frees: Array  # [step]: a free outcome's row in `byproducts`, or NONE
     byproducts: Array  # [free outcome, word]: what the outcome 1 flips
@@ -110,9 +110,10 @@ def pass_rows(
                 xor_into(party.shifts[depth], course.byproducts[course.frees[position]])
             position += 1
             continue
-        angle = course.angles[position, _bit(party, low, depth, course.pickers[position])]
+        pick = _bit(party, low, depth, course.pickers[position])
+        cos, sin = course.turns[position, pick, 0], course.turns[position, pick, 1]
         column = course.columns[position]
-        if course.pickers[position] != NONE and not angle:  # A pair of rotations cancels.
+        if course.pickers[position] != NONE and not sin:  # A pair of rotations cancels.
             position += 1
             continue
         middle = _sort(party, low, high, column)
@@ -133,8 +134,8 @@ def pass_rows(
         else:
             if offset != source:
                 copy_state(target, state, step[WIDTH_BEFORE])
-            if angle:
-                evolve(target, step, -angle if bit else angle)
+            if sin:
+                evolve_by(target, step, cos, -sin if bit else sin)
         party.meter[SECONDS] += course.seconds[position]
         position += 1
     return False

@@ -28,7 +28,7 @@ from noisymagic.running.rates.result import NEGLIGIBLE, ErrorRate, search_second
 # A walk with nothing thinned is tried first, with so many rows and predicted seconds.
 _EXACT_ROWS, _EXACT_SECONDS = 2**14, 0.05
 _FIRST_THRESHOLD, _LAST_THRESHOLD, _STEP = 2.0**-8, 1e-200, 8.0
-_THRESHOLD_PER_ERROR = 4.0  # The standard error of the repeats is at most about a fifth of it.
+_THRESHOLD_PER_ERROR = 2.5  # The standard error of the repeats is seldom above 0.4 thresholds.
 _COST_POWER = 0.7  # Rows and time grow about like this power of 1 / threshold, or more slowly.
 _FULLNESS = 0.7  # of a table, as planned
 _SLOWNESS = 2.0  # Large tables leave the cache, and so take up to this many times the prediction.

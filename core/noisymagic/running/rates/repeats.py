@@ -13,7 +13,7 @@ from noisymagic.running.rates.result import UNSEEN, ErrorRate, estimated
 REPEATS = 12  # the fewest whose spread is trusted
 # The repeats together must have found this many thresholds of failing weight. With less, a few rows
 # carry the answer, and the repeats can agree on a wrong one.
-CARRIERS = 48
+CARRIERS = 24
 
 
 def pooled(repeats: Sequence[Repeat], threshold: float, unit: float, precision: float) -> ErrorRate:
