@@ -18,7 +18,7 @@ from pathlib import Path
 import stim_noisymagic
 from benchmarks.repeats import ratio, seconds_of, spread
 from benchmarks.report import figure, markdown
-from benchmarks.timing import peak_mb
+from benchmarks.timing import _peak_mb as peak_mb
 from benchmarks.tuned_clifft import clifft_version, tuned_clifft
 
 # The file, and the best published rate on it over that of Clifft 0.12 (clifft-bench).
@@ -42,7 +42,9 @@ _QUIET = {"raw": True, "progress": False}
 
 
 def _tally(text: str, shots: int, seeds: itertools.count, results: list) -> None:
-    results.append(stim_noisymagic.Circuit(text).tally(shots, seed=next(seeds), threads=1, **_QUIET))
+    results.append(
+        stim_noisymagic.Circuit(text).tally(shots, seed=next(seeds), threads=1, **_QUIET)
+    )
 
 
 def _rate(text: str, precision: float, seeds: itertools.count, results: list) -> None:
@@ -58,7 +60,9 @@ def tallies(texts: dict[str, str], shots: int, runs: int) -> tuple[str, dict[str
         call = partial(_tally, text, shots, itertools.count(), results)
         times[name], kept[name] = seconds_of(call, 1 + runs)[1:], results[0].kept / shots
     memory, version, peers = peak_mb(), clifft_version(), {}
-    rows = [["Circuit", "Kept", "Seconds", f"Tuned Clifft {version}, shots a second", "Over Clifft"]]
+    rows = [
+        ["Circuit", "Kept", "Seconds", f"Tuned Clifft {version}, shots a second", "Over Clifft"]
+    ]
     rows[0].append("Over the best published")
     for name, text in texts.items():
         beside = ["not installed", "–", "–"]
@@ -78,7 +82,9 @@ def error_rates(texts: dict[str, str], peers: dict[str, list[float]], runs: int)
     _rate(texts["msc_d3"], 0.2, itertools.count(), [])
     for (name, p), (kept, rate) in EXACT.items():
         results: list = []
-        call = partial(_rate, texts[name].replace("0.001", str(p)), 0.02, itertools.count(), results)
+        call = partial(
+            _rate, texts[name].replace("0.001", str(p)), 0.02, itertools.count(), results
+        )
         times, first = seconds_of(call, runs, time.perf_counter), results[0]
         theirs = [_CLIFFT_SHOTS / each for each in peers.get(name, []) if p == 0.001]
         found = [f"{first.value:.4g} ± {first.std_error:.2g}", f"{rate:.4g}"]

@@ -120,7 +120,8 @@ def test_two_standard_errors_cover_the_truth(thinned, make, argument, precision)
     reading, _, rate = make(argument)
     results = [error_rate(reading, precision, seed, ONE_THREAD) for seed in range(200)]
     assert all(r.converged and 0 < r.std_error <= precision * r.value for r in results)
-    assert sum(abs(r.value - rate) <= 2 * r.std_error for r in results) >= 180
+    covered = sum(abs(r.value - rate) <= 2 * r.std_error for r in results)
+    assert covered >= 180
 
 
 def test_a_seed_gives_one_answer_on_threads_and_executors(thinned):

@@ -27,8 +27,9 @@ from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
 
 _PAIRING_WINDOW = 64  # rotations that may wait for a partner
 _NO_TURN = 1e-14
-# Where a group cannot branch much any more, thinning saves little, and so starts lower.
-_FEW_BRANCHINGS, _LOW_FLOOR = 4, 1e-3
+# Where a group cannot branch much any more, thinning saves little, and so starts lower. The last
+# free outcome often decides on failure, and at most doubles the work, so it is never thinned.
+_FEW_BRANCHINGS, _LOW_FLOOR = 4, 1 / 16
 # Each free outcome may list the members of a group once more. This many entries are planned for.
 _MEMBERS, _SMALLEST_BATCH = 2**20, 256
 
@@ -68,6 +69,8 @@ class Layout:
         pickers[self._later] = columns[self._later - 1]
         frees[free_steps] = np.arange(len(free_steps))
         branchings = np.cumsum(frees[::-1] != NONE)[::-1]
+        floors = np.where((frees != NONE) & (branchings > _FEW_BRANCHINGS), 1.0, _LOW_FLOOR)
+        floors[(frees != NONE) & (branchings == 1)] = 0
         return Course(
             self.steps,
             columns,
@@ -75,7 +78,7 @@ class Layout:
             pickers,
             frees,
             np.ascontiguousarray(byproducts),
-            np.where((frees != NONE) & (branchings > _FEW_BRANCHINGS), 1.0, _LOW_FLOOR),
+            floors,
             self._room,
             costs.dense_step_seconds(self.steps[:, WIDTH_BEFORE]),
             pack_rows(np.ones(outputs, np.uint8)),

@@ -63,8 +63,7 @@ class Prices:
         self._walks, self._passes = _Growth(_TIME_POWER), _Growth(_TIME_POWER)
         self._rehearse(shots, max_bytes, rival)
         self.chunk = self._choose_chunk(shots, max_bytes)
-        chunks, rest = divmod(shots, self.chunk)
-        self.total_seconds = chunks * self.seconds(self.chunk) + bool(rest) * self.seconds(rest)
+        self.total_seconds = self._total_seconds(shots, self.chunk)
         #: The part of that which a narrower register would shorten.
         self.dense_seconds = shots / self.chunk * self._dense_seconds(self.chunk)
 
@@ -80,6 +79,10 @@ class Prices:
         walking = self._walks.at(shots * self._checked.unit)
         listing = self._listed_bytes(shots) / 8 * word
         return _START_SECONDS + walking + self._dense_seconds(shots) + listing
+
+    def _total_seconds(self, shots: int, chunk: int) -> float:
+        chunks, rest = divmod(shots, chunk)
+        return chunks * self.seconds(chunk) + bool(rest) * self.seconds(rest)
 
     def _listed_bytes(self, shots: int) -> float:
         return self._listing * 8.0 * shots * self._checked.unit * len(self._checked.course.outputs)
@@ -106,7 +109,10 @@ class Prices:
             self._walks.add(size, walked.seconds)
             if passing and (passed := checked.pass_shots(walked, _SEED, 0, stop)):
                 self._passes.add(size, passed[1] + checked.pass_seconds)
-            budget = _SHARE_OF_RUN * min(self.seconds(shots), rival)
+            chunk = (
+                self._choose_chunk(shots, max_bytes) if walked.seconds > _FREE_SECONDS else shots
+            )
+            budget = _SHARE_OF_RUN * min(self._total_seconds(shots, chunk), rival)
             budget = min(max(_FREE_SECONDS, budget), _MOST_SECONDS)
             passing = passing and self._passes.values[-1] < budget + 2 * checked.pass_seconds
             capacity = _STEP * walked.peak + _SPARE_ROWS
