@@ -95,6 +95,14 @@ def test_the_set_fails_the_density_matrix_and_no_smaller_one_does(seed):
     assert can_fail(operations, chosen, reading.selection)
 
 
+def test_many_random_observables_are_not_summed_over():
+    operations = [
+        op for qubit in range(50) for op in (("rotate", "X", [qubit], 1.0), measure(qubit))
+    ]
+    reading = reading_of(operations, {}, dict.fromkeys(range(50), 0), qubits=50)
+    assert fewest_faults(reading, Options(max_seconds=5)) == []
+
+
 def test_two_errors_of_one_channel_cannot_both_occur():
     channel, ends = ("fault", {"XX": 0.1, "XI": 0.1}, [0, 1]), [measure(0), measure(1)]
     with pytest.raises(ValueError, match="No set of faults"):

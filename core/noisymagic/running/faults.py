@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from noisymagic.program.opcodes import MISREAD, ROTATE
 from noisymagic.program.ops import LETTERS, Program
 from noisymagic.qubits.checks.checked import NEVER_PASSES, signs_of
 from noisymagic.qubits.checks.courses import course_bytes, widest
-from noisymagic.qubits.checks.distance import smallest_failing_set
+from noisymagic.qubits.checks.distance import Event, smallest_failing_set
 from noisymagic.qubits.checks.elimination import Reduced, may_pass, reduce
 from noisymagic.qubits.checks.readouts import uneven_readouts
 from noisymagic.qubits.compile.signs import SignMap, only_flips_signs
 from noisymagic.qubits.narrowing.narrowed import narrowed
 from noisymagic.running.error_rates import check_selection
+from noisymagic.running.execution.cancellation import Cancellation
+from noisymagic.running.execution.threads import supervise
 from noisymagic.running.options import Options
 from noisymagic.running.planning.resources import memory_limit
 from noisymagic.running.reading import Reading
@@ -49,8 +52,12 @@ def fewest_faults(reading: Reading, options: Options) -> list[Fault]:
     if not may_pass(reduced):
         raise ValueError(NEVER_PASSES)
     origins = signs.lowered.code[signs.fault_origins(magic_flips=True)]
-    faults = []
-    for event in smallest_failing_set(reduced, options.max_seconds):
+    events: list[Event] = []
+    stop, faults = Cancellation(), []
+    # On a thread of its own, so that Ctrl-C need not wait for a long pass.
+    search = partial(smallest_failing_set, reduced, options.max_seconds, stop.flag)
+    supervise([lambda: events.extend(search())], stop, lambda: None)
+    for event in events:
         # Lowering keeps an operation's opcode, and its index into the Paulis or the bit lists.
         (row,) = np.flatnonzero((program.code[:, :2] == origins[event.fault, :2]).all(axis=1))
         faults.append(_describe(program, int(row), event.mask))
@@ -77,7 +84,7 @@ def _reduced(reading: Reading, max_bytes: float) -> tuple[SignMap, Reduced]:
     forms = [reduce(signs, selection)]
     if forms[0] is None or forms[0].course.seconds.sum() > _WORTH_NARROWING_SECONDS:
         narrower = narrowed(signs)
-        forms.append(narrower and reduce(narrower, selection))
+        forms.append(None if narrower is None else reduce(narrower, selection))
     best = min(
         filter(None, forms),
         key=lambda form: (

@@ -18,7 +18,6 @@ from noisymagic.errors import TooCostlyError
 from noisymagic.kernels.bits import unpack_rows
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.matrices import move_columns, row_reduce
-from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
 from noisymagic.qubits.checks.courses import run_course
 from noisymagic.qubits.checks.elimination import Reduced
@@ -33,6 +32,7 @@ from noisymagic.qubits.checks.sources import (
 _SET_SECONDS, _WORD_SECONDS = 40e-9, 12e-9
 _SLAB = 2**16  # sets that are extended at once
 _MAX_COINS = 16
+_FEW_OUTCOMES, _GLANCE = 10, 2.0**-6
 _SMALL_SPAN = 12  # dimensions, up to which every row that passes the checks is tried
 _NEVER_FAILS = "No set of faults can make a kept shot fail, so the circuit has no fault distance."
 
@@ -48,9 +48,9 @@ class _Sets(NamedTuple):
     floors: Array  # [set]: further events must have higher numbers than this
 
 
-def smallest_failing_set(reduced: Reduced, max_seconds: float) -> list[Event]:
-    """Raise ValueError if there is none, and TooCostlyError past `max_seconds` as predicted."""
-    search, spent = _Search(reduced, max_seconds), [0.0, 0.0]
+def smallest_failing_set(reduced: Reduced, max_seconds: float, stop: Array) -> list[Event]:
+    """Raise ValueError if there is none, and TooCostlyError past `max_seconds` or if stopped."""
+    search, spent = _Search(reduced, max_seconds, stop), [0.0, 0.0]
     for size in range(len(reduced.faults.chances) + 1):
         if size > 2 and search.seconds + spent[-1] ** 2 / (spent[-2] + 1e-3) > max_seconds:
             raise _too_costly(size, max_seconds)
@@ -72,14 +72,14 @@ def _too_costly(size: int, max_seconds: float) -> TooCostlyError:
 
 
 class _Search:
-    def __init__(self, reduced: Reduced, max_seconds: float) -> None:
+    def __init__(self, reduced: Reduced, max_seconds: float, stop: Array) -> None:
         if len(reduced.coins) > _MAX_COINS:
             raise TooCostlyError(
                 f"{len(reduced.coins)} random outcomes reverse rotations of this circuit, and each "
                 f"doubles the search for faults. The limit is {_MAX_COINS}."
             )
         self.seconds, self._max_seconds, self._size = 0.0, max_seconds, 0
-        self._course, self._words = reduced.course, reduced.check_words
+        self._course, self._words, self._stop = reduced.course, reduced.check_words, stop
         # One random observable is enough to fail whatever is kept.
         coins = np.concatenate([reduced.coins, reduced.loose_coins[:1]])
         self._tosses = _span(coins[:, self._words :])
@@ -107,7 +107,11 @@ class _Search:
         for sets in self._completions(empty, size):
             tails = sets.rows[:, self._words :]
             firsts, _ = distinct_rows(tails)
-            chances = self._failing(tails[firsts])
+            # A failure that thinning finds is real, and spares the sum over many free outcomes.
+            many = len(self._course.byproducts) > _FEW_OUTCOMES
+            chances = self._failing(tails[firsts], _GLANCE if many else 0.0)
+            if many and not chances.any():
+                chances = self._failing(tails[firsts])
             if chances.any():
                 best = sets.events[firsts[np.argmax(chances)]]
                 return [Event(*event) for event in self._events[best].tolist()]
@@ -126,14 +130,14 @@ class _Search:
             return False
         return not self._failing(_span(tails[:rank]) ^ base[self._words :]).any()
 
-    def _failing(self, tails: Array) -> Array:
+    def _failing(self, tails: Array, threshold: float = 0.0) -> Array:
         """Return the chance of each row to be kept and fail, up to a common factor."""
         chances = []
         for part in np.array_split(tails, math.ceil(len(tails) * len(self._tosses) / _SLAB)):
             rows = (part[:, None] ^ self._tosses).reshape(-1, tails.shape[1])
             left = self._max_seconds - self.seconds
             passed = run_course(
-                self._course, rows, np.ones(len(rows)), 0.0, new_stream(), new_flag(), left
+                self._course, rows, np.ones(len(rows)), threshold, new_stream(), self._stop, left
             )
             if passed is None:
                 raise _too_costly(self._size, self._max_seconds)
@@ -164,7 +168,7 @@ class _Search:
             places = np.arange(len(parents)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
             events = pool[starts[parents] + places]
             self.seconds += len(events) * (_SET_SECONDS + _WORD_SECONDS * sets.rows.shape[1])
-            if self.seconds > self._max_seconds:
+            if self.seconds > self._max_seconds or self._stop[0]:
                 raise _too_costly(self._size, self._max_seconds)
             yield from self._completions(self._extended(sets, lit, parents, events), more - 1)
 

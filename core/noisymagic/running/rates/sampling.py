@@ -9,6 +9,7 @@ from dataclasses import replace
 from noisymagic.errors import Interrupted
 from noisymagic.kernels.streams import new_stream
 from noisymagic.running.options import Options
+from noisymagic.running.planning.resources import MEGABYTE, memory_limit
 from noisymagic.running.rates.deadline import Deadline
 from noisymagic.running.rates.result import UNSEEN, ErrorRate, estimated, search_seconds
 from noisymagic.running.reading import Reading
@@ -79,6 +80,7 @@ def _affordable(
     while seconds > 0 and shots >= done / 8 and done < _MOST_SHOTS:
         run = prepare_tally(reading, shots, options)
         if run.plan.seconds <= seconds:
-            return run
+            fits = run.plan.memory_mb * MEGABYTE <= memory_limit(options.max_memory_mb)
+            return run if fits and run.plan.error_bound < 1 else None
         shots = int(0.9 * shots * seconds / run.plan.seconds)
     return None
