@@ -18,7 +18,7 @@ from pathlib import Path
 import stim_noisymagic
 from benchmarks.repeats import ratio, seconds_of, spread
 from benchmarks.report import figure, markdown
-from benchmarks.timing import _peak_mb as peak_mb
+from benchmarks.timing import peak_mb
 from benchmarks.tuned_clifft import clifft_version, tuned_clifft
 
 # The file, and the best published rate on it over that of Clifft 0.12 (clifft-bench).
@@ -53,7 +53,7 @@ def _rate(text: str, precision: float, seeds: itertools.count, results: list) ->
 
 
 def tallies(texts: dict[str, str], shots: int, runs: int) -> tuple[str, dict[str, list[float]]]:
-    """Return the table, and tuned Clifft's rates. Ours run first, to keep Clifft out of the peak."""
+    """Return the table, and tuned Clifft's rates. We run first, to keep peers out of the peak."""
     times, kept = {}, {}
     for name, text in texts.items():
         results: list = []
