@@ -34,6 +34,7 @@ INTRINSICS: dict[str, Callable[..., Any]] = {
     "stopped": lambda flag: bool(flag[0]),
     "load": _load,
     "store": _store,
+    "rolled": lambda: None,
     "where_nonzero": lambda words: -(words != 0).astype(np.int64),
     "gather": lambda words, indices: words.array[indices],
     "splat": lambda value: np.full(8, value, np.float64 if isinstance(value, float) else np.int64),

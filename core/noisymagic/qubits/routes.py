@@ -11,6 +11,7 @@ from noisymagic.errors import NoRouteError
 from noisymagic.program.opcodes import ROTATE
 from noisymagic.program.ops import Program
 from noisymagic.program.selection import Selection
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.compile.components import independent_factors
 from noisymagic.qubits.compile.lowering import Lowered, lower
 from noisymagic.qubits.compile.reordering import reschedule
@@ -27,8 +28,6 @@ from noisymagic.qubits.obstacles import channel_obstacle
 from noisymagic.qubits.product_route import ProductRoute
 from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Request, Route
-
-_GRAPH_SECONDS = 1.5e-11  # to build a site graph, over the cube of its number of sites
 
 
 def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
@@ -78,7 +77,7 @@ def _whole(program: Program, request: Request, earlier: Iterable[Route] = ()) ->
         sites = len(lazy.site_angles)
         worth_a_graph = bool(thinned.estimate.expected_magic) or sites <= 2 * lazy.num_qubits
     magic = int((lowered.code[signs.steps, 0] == ROTATE).sum()) if signs else 0
-    if worth_a_graph and fastest() >= _GRAPH_SECONDS * magic**3:
+    if worth_a_graph and fastest() >= unit_costs.SITE_GRAPH * magic**3:
         yield from offer(_on_ancillas(lowered, signs, request))
     if signs and tight and exact:
         yield from grouped_routes(narrowed(signs, fastest()), request)

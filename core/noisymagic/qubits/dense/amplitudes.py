@@ -50,7 +50,7 @@ def copy_state(target: Array, source: Array, width: int) -> None:
 
 
 @inlined
-def _pauli_factor(step: Array, quarter_phase: int) -> tuple[float, float]:
+def pauli_factor(step: Array, quarter_phase: int) -> tuple[float, float]:
     """Return i^(quarter_phase + k) (-1)^(z.x), as its real and imaginary parts."""
     quarters = quarter_phase + step[PHASE] + 2 * popcount(step[X_MASK] & step[Z_MASK])
     sign = 1.0 - (quarters & 2)
@@ -64,7 +64,7 @@ def _signs(z: int, block: int) -> Lanes:
 
 
 @inlined
-def _pauli_block(
+def pauli_block(
     state: Array, x: int, z: int, block: int, real: float, imag: float
 ) -> tuple[Lanes, Lanes]:
     """Return (real + i imag) (-1)^(z.b) psi[b XOR x] for the indices b of a block."""
@@ -133,7 +133,7 @@ def _spin(state: Array, step: Array, cos: float, sin: float, start: int, end: in
     """
     x, z = step[X_MASK], step[Z_MASK]
     distance = x >> 3 if x >> 3 else int(step[WIDTH_BEFORE] > 3)
-    real, imag = _pauli_factor(step, 3)
+    real, imag = pauli_factor(step, 3)
     weights = load(_SIGNS, 8 * (z & 7)) * ((real + imag) * sin)
     other_weights = weights * (1.0 - 2 * (popcount(distance & z >> 3) & 1))
     pivot = highest_bit(distance | 1)
@@ -181,13 +181,13 @@ def _exchange_all(
 @kernel
 def outcome_weights(state: Array, step: Array) -> tuple[float, float]:
     """Return the squared norms of the parts of the state with P = +1 and with P = -1."""
-    real, imag = _pauli_factor(step, 0)
+    real, imag = pauli_factor(step, 0)
     x, z = step[X_MASK], step[Z_MASK]
     norms = overlaps = splat(0.0)
     if x:
         for block in range(blocks_in(step[WIDTH_BEFORE])):
             re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
-            image_re, image_im = _pauli_block(state, x, z, block, real, imag)
+            image_re, image_im = pauli_block(state, x, z, block, real, imag)
             norms += re * re + im * im
             overlaps += re * image_re + im * image_im
     else:
@@ -215,7 +215,7 @@ def collapse(target: Array, state: Array, step: Array, outcome: int, weight: flo
     x, z, width = step[X_MASK], step[Z_MASK], step[WIDTH_BEFORE]
     pivot = highest_bit(x if x else z)
     scale = 1 / math.sqrt(2 * weight if x else weight)
-    real, imag = _pauli_factor(step, 2 * outcome)
+    real, imag = pauli_factor(step, 2 * outcome)
     if pivot < 3:
         _collapse_within_blocks(target, state, x, z, width, complex(real, imag), scale)
         return
@@ -223,7 +223,7 @@ def collapse(target: Array, state: Array, step: Array, outcome: int, weight: flo
         block = _insert_zero(new, pivot - 3)
         re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
         if x:
-            image_re, image_im = _pauli_block(state, x, z, block, real, imag)
+            image_re, image_im = pauli_block(state, x, z, block, real, imag)
             re, im = re + image_re, im + image_im
         else:
             other = BLOCK * (block | 1 << (pivot - 3))

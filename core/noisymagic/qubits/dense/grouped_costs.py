@@ -7,17 +7,13 @@ import math
 import numpy as np
 
 from noisymagic.kernels.jit import Array
-from noisymagic.qubits import costs
+from noisymagic.qubits import costs, unit_costs
 from noisymagic.qubits.dense.register import COLLAPSE, KIND, SPIN, WIDTH_BEFORE
 from noisymagic.qubits.dense.tape_sources import FlipSource
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
 from noisymagic.qubits.dense.tape_tiles import TILED_WIDTH, shared_steps
 from noisymagic.route import Request
 
-_SORT_SECONDS = 8e-9  # for each shot, if any sign varies
-_PATTERN_WORD_SECONDS = 60e-9  # to sort each distinct pattern of signs
-_OUTCOME_SECONDS, _WORD_SECONDS = 1.5e-9, 0.3e-9  # for each shot
-_START_SECONDS = 60e-6  # of a chunk
 _CACHED_WIDTH, _CACHED_SHARE = 16, 0.6  # of `costs.dense_step_seconds`, with its sines at hand
 _TILED_SHARE = 0.45  # of the same, for a rotation well into a run of tiles
 
@@ -57,15 +53,22 @@ class GroupedCosts:
 
     def seconds(self, shots: int) -> float:
         """Predict the cost of one chunk."""
-        seconds = _START_SECONDS + self._source.seconds(shots)
+        seconds = unit_costs.GROUPED_CHUNK + self._source.seconds(shots)
         if not len(self.passes):
             return seconds
         groups, (outcomes, words) = self._groups(shots), self._tape.byproducts.shape
-        each = _SORT_SECONDS * len(self._last_sign) + _OUTCOME_SECONDS * outcomes
-        sorting = _PATTERN_WORD_SECONDS * (words - self._source.readout.words)
-        seconds += shots * (each + _WORD_SECONDS * words) + sorting * groups[self._last_sign].sum()
+        each = (
+            unit_costs.GROUPED_SORT * len(self._last_sign) + unit_costs.GROUPED_OUTCOME * outcomes
+        )
+        sorting = unit_costs.GROUPED_PATTERN_WORD * (words - self._source.readout.words)
+        seconds += (
+            shots * (each + unit_costs.GROUPED_WORD * words)
+            + sorting * groups[self._last_sign].sum()
+        )
         seconds += costs.first_touch_seconds(8.0 * self.arena_floats(shots))
-        return float(seconds + groups @ self.passes + groups[-1] * _WORD_SECONDS * words * 2)
+        return float(
+            seconds + groups @ self.passes + groups[-1] * unit_costs.GROUPED_WORD * words * 2
+        )
 
     def arena_floats(self, shots: int) -> int:
         """Each split on the way to a step holds one state, and halves the group at least.

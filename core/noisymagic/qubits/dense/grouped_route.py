@@ -23,6 +23,8 @@ from noisymagic.qubits.dense.tape_tiles import play_shared_steps
 from noisymagic.qubits.stabilizer.flips import read_out
 from noisymagic.route import Estimate, Request, Route, Samples, SharedChunkRoute
 
+_SHARED_SECONDS = 1e-4  # From a tape this long on, the groups of a chunk are spread over threads.
+
 
 def grouped_routes(signs: SignMap | None, request: Request) -> Iterator[Route]:
     """Yield the exact routes that play one tape for all shots, if the register is not too wide."""
@@ -82,7 +84,11 @@ class TapeRoute(SharedChunkRoute):
         arenas = [aligned_zeros((self._costs.arena_floats(len(flips)),), np.float64)]
         arenas[0][0] = 1
         start = play_shared_steps(tape, arenas[0], stop, pool, threads)
-        if pool and flips.shape[1] > self._readout.words and self._costs.passes.sum() > 1e-4:
+        if (
+            pool
+            and flips.shape[1] > self._readout.words
+            and self._costs.passes.sum() > _SHARED_SECONDS
+        ):
             parts = np.array_split(parts[0], min(threads, len(flips)))
             for _ in parts[1:]:
                 arenas.append(aligned_zeros(arenas[0].shape, np.float64))

@@ -14,10 +14,10 @@ from noisymagic.program.ops import Program
 from noisymagic.program.steps import CHOOSE, END, EXPECT, IDENTITY, LOOK, PROJECT, TERM, TURN
 from noisymagic.qubits.dense.amplitudes import (
     BLOCK,
-    _pauli_block,
-    _pauli_factor,
     blocks_in,
     outcome_weights,
+    pauli_block,
+    pauli_factor,
 )
 from noisymagic.qubits.dense.register import PHASE, WIDTH_BEFORE, X_MASK, Z_MASK, expose
 from noisymagic.qubits.dense.stepwise_state import (
@@ -115,7 +115,7 @@ def _apply_sum(space: Workspace, branches: Branches, paulis: Array, at: int, sto
         expose(space.register, paulis[branches.steps[at + term, 1]], True, step)
         if run_tape(space, AT_RANDOM, stop) == FAILED:
             return FAILED
-        real, imag = _pauli_factor(step, 0)
+        real, imag = pauli_factor(step, 0)
         own_real, own_imag = (
             branches.coefficients[at + term, 0],
             branches.coefficients[at + term, 1],
@@ -142,7 +142,7 @@ def add_terms(state: Array, width: int, terms: Array, factors: Array) -> None:
         re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
         for term in range(len(terms)):
             x, z = terms[term, X_MASK], terms[term, Z_MASK]
-            more_re, more_im = _pauli_block(state, x, z, block, factors[term, 0], factors[term, 1])
+            more_re, more_im = pauli_block(state, x, z, block, factors[term, 0], factors[term, 1])
             re, im = re + more_re, im + more_im
         norms += re * re + im * im
         store(state, size + BLOCK * block, re)

@@ -18,7 +18,7 @@ from noisymagic.kernels.stopping import new_flag
 from noisymagic.magic.trajectories import Ensembles
 from noisymagic.program.opcodes import CHANNEL, JUMP, ROTATE
 from noisymagic.program.ops import ONE
-from noisymagic.qubits import costs
+from noisymagic.qubits import costs, unit_costs
 from noisymagic.qubits.compile.decompositions import Members
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.dense.register import MAX_WIDTH
@@ -43,11 +43,6 @@ from noisymagic.qubits.dense.stepwise_state import (
     WORK_PLACES,
 )
 
-# The cost model, in seconds on one core.
-_ROW_SECONDS = 8e-9
-_SITE_SECONDS = 4e-9  # to draw its member
-_QUIET_NOISE_SECONDS = 1.2e-9
-_STRIKE_SECONDS = 40e-9
 # What rehearsals may take: at first; once faults are seen to widen a shot; and in search of a
 # costly branch. They are counted by the cost model, never by a clock.
 _FIRST_LOOK_SECONDS, _FAULT_SEARCH_SECONDS, _BRANCH_SEARCH_SECONDS = 0.002, 0.02, 0.2
@@ -182,7 +177,9 @@ class _Stage:
         self.site_variance = 0.0 if compiled.loops else float(self._rates @ (1 - self._rates))
         self._update = costs.frame_update_seconds(lowered.num_qubits, words_for(lowered.num_qubits))
         self._fixed = (
-            self._update + _SITE_SECONDS * len(self._rates) + _QUIET_NOISE_SECONDS * len(hazards)
+            self._update
+            + unit_costs.STEPWISE_SITE * len(self._rates)
+            + unit_costs.QUIET_NOISE * len(hazards)
         )
         busy_rows = len(compiled.code) - len(hazards) + self.expected_strikes
         self.rehearsal_seconds = self._fixed + self._update * busy_rows
@@ -231,8 +228,8 @@ class _Stage:
         frames = (
             self._fixed
             + self._update * history[:, FRAME_UPDATES]
-            + _ROW_SECONDS * history[:, ROWS]
-            + _STRIKE_SECONDS * history[:, STRIKES]
+            + unit_costs.STEPWISE_ROW * history[:, ROWS]
+            + unit_costs.STRIKE * history[:, STRIKES]
         )
         if not dense:
             return frames

@@ -14,14 +14,11 @@ import numpy as np
 from noisymagic.kernels.jit import Array
 from noisymagic.program.opcodes import AND, MEASURE, MISREAD, PARITY, ROTATE, XOR
 from noisymagic.program.ops import ONE, Classical, Program
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.density.reading import Circuit, read_circuit
 from noisymagic.qubits.density.sweep import gather_blocks, outcome_chances, state_sizes
 from noisymagic.route import Estimate, Request, Route, Samples
 
-# The cost model, in seconds on one core.
-_OPERATION_SECONDS, _ACTION_SECONDS, _BLOCK_SECONDS = 3e-6, 60e-6, 30e-6
-_ENTRY_SECONDS = 5e-9  # for each number of the state, in each block
-_SHOT_SECONDS, _READOUT_SECONDS = 40e-9, 8e-9
 _STATE_COPIES = 3  # the old one, that transposed, and the new one
 _CHUNK_SHOTS = 2**20
 
@@ -43,12 +40,12 @@ class DensityRoute(Route):
         sizes = state_sizes(circuit, self._blocks)
         largest, chunk = max(sizes, default=1), max(1, min(request.shots, _CHUNK_SHOTS))
         each_chunk = (
-            _OPERATION_SECONDS * len(circuit.operations)
-            + _ACTION_SECONDS * len({action for action, _ in circuit.operations})
-            + _BLOCK_SECONDS * len(sizes)
-            + _ENTRY_SECONDS * sum(sizes)
+            unit_costs.DENSITY_OPERATION * len(circuit.operations)
+            + unit_costs.DENSITY_ACTION * len({action for action, _ in circuit.operations})
+            + unit_costs.DENSITY_BLOCK * len(sizes)
+            + unit_costs.DENSITY_ENTRY * sum(sizes)
         )
-        each_shot = _SHOT_SECONDS + _READOUT_SECONDS * len(circuit.readout)
+        each_shot = unit_costs.DENSITY_SHOT + unit_costs.DENSITY_READOUT * len(circuit.readout)
         bits = len(circuit.readout) + len(program.classical.outputs)
         magic = sum(action.opcode == ROTATE for action, _ in circuit.operations)
         self.estimate = Estimate(

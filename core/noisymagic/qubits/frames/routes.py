@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from noisymagic.kernels.bits import words_for
 from noisymagic.program.ops import Program
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.compile.signs import only_flips_signs, table_size
 from noisymagic.qubits.dense.grouped_route import TapeRoute
 from noisymagic.qubits.frames.reference import CompiledFrames, compile_frames
 from noisymagic.route import Request, Route
 
-_TABLE_SECONDS_PER_BIT = 1e-9  # to build the table of every fault's flips
-_ROW_SECONDS, _ROW_WORD_SECONDS = 4e-9, 0.5e-9  # to add one of its rows to a shot
 _BRIEF_SECONDS = 0.03
 
 _LONG_TABLE_BITS = 2**22
@@ -33,7 +32,9 @@ def frame_offer(program: Program, request: Request) -> tuple[Route, bool] | None
     source = compiled.source
     frames = chunks * source.seconds(route.estimate.chunk_shots) + source.seconds(rest)
     rows = request.shots * (1 + source.faults + compiled.coins / 4)
-    table = _TABLE_SECONDS_PER_BIT * bits + rows * (_ROW_SECONDS + _ROW_WORD_SECONDS * source.words)
+    table = unit_costs.TABLE_BIT * bits + rows * (
+        unit_costs.TABLE_ROW + unit_costs.TABLE_WORD * source.words
+    )
     if table_fits and table < frames:
         return None
     if 16 * words_for(program.num_qubits) * len(program.paulis.starts) > _MAX_LOWERED_BYTES:

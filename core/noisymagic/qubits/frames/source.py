@@ -11,6 +11,7 @@ from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import WIDTH, aligned_zeros
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.kernels.streams import new_stream
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.dense.register import COLLAPSE, KIND
 from noisymagic.qubits.dense.tape_sources import Spread
 from noisymagic.qubits.dense.tape_steps import SAME_SIGN, Tape
@@ -18,10 +19,6 @@ from noisymagic.qubits.frames.batches import BATCH, draw_batch, gather_rows
 from noisymagic.qubits.frames.circuit import COIN, Circuit
 from noisymagic.qubits.stabilizer.flips import Readout, clear_columns
 
-# For a whole batch.
-_XOR_SECONDS, _EVENT_SECONDS, _COIN_SECONDS, _CELL_SECONDS = 1.2e-9, 1.5e-9, 25e-9, 3e-9
-# For each shot.
-_FAULT_SECONDS, _WORD_SECONDS, _GAUGE_WORD_SECONDS, _MISREAD_SECONDS = 40e-9, 3e-9, 0.1e-9, 10e-9
 _PILOT_SHOTS = 256
 
 
@@ -39,18 +36,18 @@ class FrameFlips:
         self.scratch_bytes = 8.0 * WIDTH * self.circuit.cells + self.gauges.nbytes
         circuit, coins = self.circuit, self.circuit.events[:, 1] == COIN
         self._batch_seconds = float(
-            _XOR_SECONDS * len(circuit.xors)
-            + _EVENT_SECONDS * len(coins)
-            + _COIN_SECONDS * coins.sum()
-            + _CELL_SECONDS * circuit.cells
+            unit_costs.FRAMES_XOR * len(circuit.xors)
+            + unit_costs.FRAMES_EVENT * len(coins)
+            + unit_costs.FRAMES_COIN * coins.sum()
+            + unit_costs.FRAMES_CELL * circuit.cells
         )
         #: How many faults a shot expects.
         self.faults = float(-np.expm1(-circuit.hazards[~coins]).sum())
         self._shot_seconds = float(
-            _FAULT_SECONDS * self.faults
-            + _WORD_SECONDS * self.words
-            + _GAUGE_WORD_SECONDS * self.gauges.size
-            + _MISREAD_SECONDS * len(self.readout.misreads)
+            unit_costs.FRAMES_FAULT * self.faults
+            + unit_costs.FRAMES_WORD * self.words
+            + unit_costs.FRAMES_GAUGE_WORD * self.gauges.size
+            + unit_costs.MISREAD * len(self.readout.misreads)
         )
 
     def draw(self, flips: Array, stream: Array, stop: Array) -> None:

@@ -18,7 +18,7 @@ from noisymagic.program.machine import new_machine
 from noisymagic.program.opcodes import CHANNEL, CLIFFORD, FAULT, FEEDBACK, LOG, MEASURE, ROTATE
 from noisymagic.program.operands import under_jumps
 from noisymagic.program.steps import END
-from noisymagic.qubits import costs
+from noisymagic.qubits import costs, unit_costs
 from noisymagic.qubits.compile.decompositions import Members, split_sides, thinned
 from noisymagic.qubits.compile.lowering import Lowered
 from noisymagic.qubits.dense.stepwise_costs import mean_frame_updates
@@ -47,13 +47,17 @@ class AdaptiveRoute(Route):
         proposal = (
             (qubits + updates) * costs.frame_update_seconds(qubits, words_for(qubits))
             + (qubits + updates) * costs.frame_update_seconds(qubits + most, words)
-            + 4e-9 * self._budget.expected_magic * (qubits + most) * words_for(most)
-            + 10e-9 * rows
+            + unit_costs.ADAPTIVE_GRAPH_WORD
+            * self._budget.expected_magic
+            * (qubits + most)
+            * words_for(most)
+            + unit_costs.ADAPTIVE_ROW * rows
         )
         self.estimate = pricing.estimate(
             "adaptive",
             self._budget,
-            1e-6 + pricing.shot_seconds(self._budget, self._magic.subspace, proposal),
+            unit_costs.ADAPTIVE_SHOT
+            + pricing.shot_seconds(self._budget, self._magic.subspace, proposal),
             2 * costs.frame_bytes(qubits + most, words) + 16.0 * words * len(lowered.paulis),
             request,
         )

@@ -23,7 +23,7 @@ from noisymagic.qubits.narrowing.ordering import narrow_order
 from noisymagic.qubits.stabilizer.flips import Faults
 
 _MAX_SIZE = 3000  # steps and qubits
-_MAX_TRIES = 3000
+_MAX_TRIES, _MAX_SEARCH_SECONDS = 3000, 0.2
 _PLANNING_SHARE = 0.05  # of the run's time, for the rewriting, and as much again for the search
 
 
@@ -73,7 +73,7 @@ def narrowed(signs: SignMap, run_seconds: float = math.inf) -> NarrowedSigns | N
     steps = _unpacked(lowered.paulis[code[:, 1]], lowered.num_qubits)
     axes, outputs = defer(steps, measured, flipped[:, slots[~measured]], flipped[:, visible])
 
-    order = _narrow_order(axes, outputs, min(seconds, costs.MAX_SEARCH_SECONDS))
+    order = _narrow_order(axes, outputs, min(seconds, _MAX_SEARCH_SECONDS))
     free, positions = free_measurements(joined(axes.take(order), outputs), len(order))
     # A forgotten outcome goes to the slot of the constant, which no column shows.
     sites = np.append(code[~measured, 2][order], np.full(len(positions) + len(visible), -1))

@@ -13,16 +13,11 @@ import numpy as np
 
 from noisymagic.kernels.bits import popcount, unpack_rows
 from noisymagic.kernels.jit import Array, inlined, kernel
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.costs import dense_step_seconds
 from noisymagic.qubits.dense.amplitudes import outcome_weights, spin, state_size
 from noisymagic.qubits.dense.register import MAX_WIDTH, PHASE, WIDTH_BEFORE, X_MASK, Z_MASK
 from noisymagic.qubits.observables.keys import KeyedSteps
-
-# The cost model, in seconds on one core.
-_START_SECONDS = 2e-4
-_CALL_SECONDS = 2e-6  # for each rotation or term of a pure state
-_DENSITY_STEP_SECONDS = 4e-5
-_MEAN_SECONDS = 3e-9  # for each Pauli of a mixed state, in each step
 
 _LOW_QUBITS = 5  # A kernel tabulates what these add to a Pauli's phase and signature.
 _EVEN_BITS = 0x5555555555555555
@@ -42,11 +37,11 @@ def price_dense(steps: KeyedSteps, angles: Array) -> DensePrice:
     if width > MAX_WIDTH:
         return DensePrice("state" if pure else "density", width, np.inf, np.inf)
     if pure:
-        passes = dense_step_seconds(widths) + _CALL_SECONDS
+        passes = dense_step_seconds(widths) + unit_costs.MEANS_CALL
         seconds = passes[1:].sum() + passes[-1] * (len(steps.phases) - steps.starts[-1])
-        return DensePrice("state", width, _START_SECONDS + seconds, 8.0 * state_size(width))
-    seconds = (_DENSITY_STEP_SECONDS + _MEAN_SECONDS * 4.0 ** widths[1:]).sum()
-    return DensePrice("density", width, _START_SECONDS + seconds, 16 * 4.0**width)
+        return DensePrice("state", width, unit_costs.MEANS_SETUP + seconds, 8.0 * state_size(width))
+    seconds = (unit_costs.MEANS_STEP + unit_costs.MEANS_PAULI * 4.0 ** widths[1:]).sum()
+    return DensePrice("density", width, unit_costs.MEANS_SETUP + seconds, 16 * 4.0**width)
 
 
 def dense_means(steps: KeyedSteps, angles: Array, tick: Callable[[], None]) -> Array:

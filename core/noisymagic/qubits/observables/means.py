@@ -9,6 +9,7 @@ import numpy as np
 
 from noisymagic.kernels.jit import Array
 from noisymagic.program.observables import Observable
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.observables.builder import TransferBuilder
 from noisymagic.qubits.observables.cones import past_cone, sweep_order
@@ -17,8 +18,6 @@ from noisymagic.qubits.observables.keys import KeyedSteps, encode
 from noisymagic.qubits.observables.propagation import Budget, Overrun, bounded_mean, exact_mean
 from noisymagic.qubits.observables.steps import compile_steps
 
-# The cost model, in seconds on one core.
-_OBSERVABLE_SECONDS = 3e-4  # to set up one propagation
 # An exact value that takes longer is too costly, if a bound will do. Once one observable has had to
 # be bounded, the others get less.
 _PATIENCE_SECONDS, _LATER_PATIENCE_SECONDS = 10.0, 1.0
@@ -88,7 +87,7 @@ class Observed:
             yield outcome
             if isinstance(outcome, Obstacle):
                 return
-            limit -= seconds + _OBSERVABLE_SECONDS
+            limit -= seconds + unit_costs.PROPAGATION_SETUP
             if outcome.error_bound:
                 patience = _LATER_PATIENCE_SECONDS
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisymagic.kernels.jit import Array
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.observables.keys import KeyedSteps
 from noisymagic.qubits.observables.terms import (
     COUNT,
@@ -25,8 +26,6 @@ from noisymagic.qubits.observables.terms import (
     propagate,
 )
 
-# The cost model, in seconds on one core.
-_SCAN_SECONDS = 5e-9  # for one term in one step
 _SLICE_SECONDS = 0.02  # between two looks at the budget and at Ctrl-C
 
 _FIRST_ROOM = 1 << 10
@@ -88,7 +87,9 @@ def _attempt(
     counters, forecast_from = terms.counters, _FORECAST_FROM
     while True:
         budget.tick()
-        effort = min(_SLICE_SECONDS, budget.seconds - _seconds(counters)) / _SCAN_SECONDS
+        effort = (
+            min(_SLICE_SECONDS, budget.seconds - _seconds(counters)) / unit_costs.PROPAGATION_TERM
+        )
         propagate(steps, terms, threshold, int(effort))
         spent = _seconds(counters)
         if terms.dropped[0] > error:
@@ -96,7 +97,9 @@ def _attempt(
         if not counters[STEPS_LEFT]:
             return Mean(terms.weights[: counters[COUNT]].sum(), terms.dropped[0], spent)
         wanted = int(max(counters[ROOM_WANTED], counters[COUNT]))
-        if spent + _SCAN_SECONDS > budget.seconds or wanted > _room(terms, budget.memory_bytes):
+        if spent + unit_costs.PROPAGATION_TERM > budget.seconds or wanted > _room(
+            terms, budget.memory_bytes
+        ):
             return Overrun(wanted, wanted * _bytes_each(terms), spent, False, spent)
         if wanted >= forecast_from and counters[MERGED] < _SELDOM * counters[MADE]:
             forecast_from = 4 * wanted
@@ -155,7 +158,9 @@ def _room(terms: Terms, memory_bytes: float) -> int:
 
 
 def _seconds(counters: Array) -> float:
-    return float(counters[SCANNED] + SCANS_FOR_A_TERM * counters[MADE]) * _SCAN_SECONDS
+    return (
+        float(counters[SCANNED] + SCANS_FOR_A_TERM * counters[MADE]) * unit_costs.PROPAGATION_TERM
+    )
 
 
 def _forecast(

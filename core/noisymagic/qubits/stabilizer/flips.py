@@ -12,6 +12,7 @@ from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.streams import random_word, uniform
 from noisymagic.program.machine import draw_branch, draw_reading
 from noisymagic.program.ops import Channels, Classical
+from noisymagic.qubits import unit_costs
 
 _CERTAIN_HAZARD = 40.0  # exp(-40) is below the resolution of `uniform`
 
@@ -66,9 +67,10 @@ def hazards_of(chances: Array) -> Array:
 
 def draw_seconds(sources: Sources, readout: Readout) -> float:
     """Predict the cost of `draw_all_flips` and `read_out` for one shot."""
-    row = 2e-9 + 0.4e-9 * len(sources.base)
-    faults = sources.faults.chances.sum() * (30e-9 + 2 * row)
-    outputs = 2e-9 + 0.1e-9 * readout.output_bytes + 10e-9 * len(readout.misreads)
+    row = unit_costs.FLIP_ROW + unit_costs.FLIP_WORD * len(sources.base)
+    faults = sources.faults.chances.sum() * (unit_costs.FLIP_FAULT + 2 * row)
+    outputs = unit_costs.READ_OUT + unit_costs.READ_OUT_BYTE * readout.output_bytes
+    outputs += unit_costs.MISREAD * len(readout.misreads)
     return float(row * (1 + len(sources.coins)) + faults + outputs)
 
 

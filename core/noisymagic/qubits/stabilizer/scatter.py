@@ -16,9 +16,9 @@ from noisymagic.kernels.jit import Array, kernel
 from noisymagic.kernels.lanes import WIDTH, aligned_zeros, load, padded, store
 from noisymagic.kernels.streams import random_word, uniform
 from noisymagic.program.ops import Channels
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.stabilizer.flips import Faults
 
-_HIT_SECONDS, _WORD_SECONDS = 5e-9, 0.3e-9
 _BLOCK_SHOTS = 256  # whose flips stay in the nearest cache
 _MAX_GENERATORS = 6
 _MAX_MEAN = 2.0  # hits from one fault; it would be infinite for a fair coin
@@ -36,7 +36,7 @@ class Scatter:
 
     @property
     def shot_seconds(self) -> float:
-        return self.mean * (_HIT_SECONDS + _WORD_SECONDS * self.rows.shape[1])
+        return self.mean * (unit_costs.SCATTER_HIT + unit_costs.SCATTER_WORD * self.rows.shape[1])
 
     def add_to(self, flips: Array, stream: Array) -> None:
         """Add the rows of each shot's hits to flips[shot, word], which is contiguous."""

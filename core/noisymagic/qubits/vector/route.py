@@ -13,16 +13,11 @@ from noisymagic.kernels.matrices import multiply
 from noisymagic.kernels.streams import new_stream
 from noisymagic.program.opcodes import CLIFFORD, MEASURE, ROTATE
 from noisymagic.program.ops import Program
-from noisymagic.qubits import costs
+from noisymagic.qubits import costs, unit_costs
 from noisymagic.qubits.vector.fusion import Unitary, read_unitary
 from noisymagic.qubits.vector.passes import apply_stage, draw_indices
 from noisymagic.qubits.vector.stages import plan_stages, scratch_floats, stage_seconds
 from noisymagic.route import Estimate, Request, Route, Samples, SharedChunkRoute
-
-_SUM_SECONDS = 1e-9  # for each amplitude
-_SEARCH_SECONDS = 6e-9  # for each shot and qubit
-# What lowering a program and pricing its other routes takes.
-_PRICING_SECONDS, _PRICING_ROTATION_SECONDS = 4e-3, 4e-6
 
 _NARROWEST, _FEWEST_ROTATIONS_A_QUBIT = 10, 4  # below these the tape is quick anyway
 _LEAST_WIDTH = 5  # which leaves a partner for every one-qubit gate
@@ -49,7 +44,7 @@ def vector_offer(program: Program, request: Request) -> tuple[Route, bool] | Non
     if route.state_seconds > unfused / 2:
         return None
     return route, (
-        route.estimate.seconds <= _PRICING_SECONDS + _PRICING_ROTATION_SECONDS * rotations
+        route.estimate.seconds <= unit_costs.PRICING + unit_costs.PRICING_ROTATION * rotations
         and route.estimate.memory_bytes <= request.max_memory_bytes
     )
 
@@ -64,7 +59,9 @@ class VectorRoute(SharedChunkRoute):
         #: The cost of one state, however many shots are drawn from it.
         self.state_seconds = sum(stage_seconds(stage, width) for stage in self._stages)
         size, chunk = 2.0**width, max(1, min(request.shots, _CHUNK_SHOTS))
-        each_chunk = self.state_seconds + _SUM_SECONDS * size + costs.first_touch_seconds(16 * size)
+        each_chunk = (
+            self.state_seconds + unit_costs.FUSED_SUM * size + costs.first_touch_seconds(16 * size)
+        )
         tables = sum({id(s): s.sources.nbytes + s.phases.nbytes for s in self._stages}.values())
         magic = int(np.count_nonzero(program.code[:, 0] == ROTATE))
         self.estimate = Estimate(
@@ -72,7 +69,7 @@ class VectorRoute(SharedChunkRoute):
             route="fused",
             error_bound=0.0,
             seconds=-(-request.shots // chunk) * each_chunk
-            + request.shots * width * _SEARCH_SECONDS,
+            + request.shots * width * unit_costs.FUSED_SEARCH,
             memory_bytes=16 * size
             + tables
             + 8 * (self._scratch + chunk * (1 + len(self._inverted))),

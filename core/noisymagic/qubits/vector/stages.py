@@ -9,13 +9,11 @@ import numpy as np
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import aligned_zeros
 from noisymagic.kernels.stopping import new_flag
-from noisymagic.qubits import costs
+from noisymagic.qubits import costs, unit_costs
 from noisymagic.qubits.dense.register import KIND, PHASE, WIDTH_BEFORE, X_MASK, Z_MASK
 from noisymagic.qubits.vector.fusion import Gates, Unitary, fuse
 from noisymagic.qubits.vector.passes import COEFFICIENTS, Stage, apply_stage
 
-_GATE_SECONDS, _STAGE_SECONDS = 0.4e-6, 10e-6  # to start one
-_PRODUCT_SECONDS, _PERMUTATION_SECONDS = 0.7e-9, 2e-9  # for each amplitude
 _PROBE_SECONDS = 0.3  # that planning may spend on finding permutations
 
 TILE_WIDTH = 14  # 256 kB
@@ -40,10 +38,12 @@ def stage_seconds(stage: Stage, width: int) -> float:
     trip = float(costs.dense_step_seconds(np.array(width))) * (
         tile < width or len(stage.sources) > 0
     )
-    product = max(_PRODUCT_SECONDS, float(costs.dense_step_seconds(np.array(tile))) / 2**tile)
-    each = len(stage.steps) * (_GATE_SECONDS + product * 2**tile)
-    each += _PERMUTATION_SECONDS * len(stage.sources)
-    return _STAGE_SECONDS + trip + each * 2.0 ** (width - tile)
+    product = max(
+        unit_costs.FUSED_PRODUCT, float(costs.dense_step_seconds(np.array(tile))) / 2**tile
+    )
+    each = len(stage.steps) * (unit_costs.FUSED_GATE + product * 2**tile)
+    each += unit_costs.FUSED_PERMUTATION * len(stage.sources)
+    return unit_costs.FUSED_STAGE + trip + each * 2.0 ** (width - tile)
 
 
 def scratch_floats(stage: Stage, width: int) -> int:
@@ -140,7 +140,10 @@ def _as_permutation(
     tile = places.bit_count()
     stage = _stage(fuse(_within(masks, places), angles), (1 << tile) - 1)
     seconds = stage_seconds(stage, tile)
-    if seconds > budget or len(stage.steps) * _PRODUCT_SECONDS < 4 * _PERMUTATION_SECONDS:
+    if (
+        seconds > budget
+        or len(stage.steps) * unit_costs.FUSED_PRODUCT < 4 * unit_costs.FUSED_PERMUTATION
+    ):
         return None, 0.0
     size = 1 << tile
     probe = (1 + np.arange(size) / size) * np.exp(

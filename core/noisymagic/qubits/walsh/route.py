@@ -10,7 +10,7 @@ from noisymagic.kernels.bits import pack_rows, unpack_rows
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.matrices import multiply, row_reduce
 from noisymagic.kernels.streams import new_stream
-from noisymagic.qubits import costs
+from noisymagic.qubits import costs, unit_costs
 from noisymagic.qubits.gauss.graph import HIGH, ODD, SWAPPED
 from noisymagic.qubits.gauss.site_graph import SiteGraph
 from noisymagic.qubits.stabilizer.flips import (
@@ -65,15 +65,23 @@ class WalshRoute(Route):
             sites.faults._replace(rows=self._with_syndromes(sites.faults.rows, self._basis)),
             sites.signs.lowered.program.channels,
         )
-        per_shot = draw_seconds(self._sources, sites.signs.readout) + 20e-9 + 9e-9 * len(pivots)
-        table = 2**dimension * (12e-9 + 1e-9 * dimension + 3e-9 * sites.graph.masks.shape[1])
+        per_shot = (
+            draw_seconds(self._sources, sites.signs.readout)
+            + unit_costs.WALSH_SHOT
+            + unit_costs.WALSH_PARITY * len(pivots)
+        )
+        table = 2**dimension * (
+            unit_costs.WALSH_ENTRY
+            + unit_costs.WALSH_ENTRY_LEVEL * dimension
+            + unit_costs.WALSH_ENTRY_WORD * sites.graph.masks.shape[1]
+        )
         chunk = costs.chunk_for(per_shot, request.shots)
         magic = int((~sites.idle).sum())
         self.estimate = Estimate(
             engine="exact",
             route="walsh",
             error_bound=0.0,
-            seconds=3e-4 + table + per_shot * request.shots,
+            seconds=unit_costs.WALSH_SETUP + table + per_shot * request.shots,
             memory_bytes=16.0 * 2**dimension + 8.0 * chunk * (visible + 1),
             chunk_shots=max(chunk, min(request.shots, int(table / per_shot), 2**20)),
             expected_magic=magic,
