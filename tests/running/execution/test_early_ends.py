@@ -8,7 +8,6 @@ import time
 from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from functools import partial
 
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
@@ -158,8 +157,15 @@ def test_a_dask_client_that_is_closed(dask_client, tmp_path, after_30_shots):
     assert_keeps(caught.value, 30)
 
 
-def test_a_dask_scheduler_that_dies(tmp_path, after_30_shots):
-    distributed = pytest.importorskip("distributed")
+@pytest.fixture
+def impatient_dask():
+    """Whoever has lost a scheduler tries to reach it for this long before closing."""
+    with pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "3s"}):
+        yield pytest.importorskip("distributed")
+
+
+def test_a_dask_scheduler_that_dies(impatient_dask, tmp_path, after_30_shots):
+    distributed = impatient_dask
     cluster = distributed.LocalCluster(
         n_workers=1,
         threads_per_worker=1,
@@ -170,16 +176,16 @@ def test_a_dask_scheduler_that_dies(tmp_path, after_30_shots):
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     )
 
-    # The timeout is how long a client tries to connect, and to connect again.
-    connect = partial(distributed.Client, set_as_default=False, timeout=3)
-
     def break_the_connection():
         for comm in list(cluster.scheduler.client_comms.values()):
             cluster.loop.add_callback(comm.abort)
         cluster.loop.add_callback(cluster.scheduler.stop)
 
     route = NumberedRoute(SLOW, logs=True, stuck=34, folder=tmp_path)
-    with cluster, connect(cluster.scheduler_address) as client:
+    with (
+        cluster,
+        distributed.Client(cluster.scheduler_address, set_as_default=False) as client,
+    ):
         after_30_shots(break_the_connection)
         with pytest.raises(CancelledError, match="scheduler-connection-lost") as caught:
             run_of(route, 40, executor=client).sample(1)
