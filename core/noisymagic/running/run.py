@@ -41,9 +41,10 @@ def warn_of_ideal_rotations(reading: Reading, options: Options) -> None:
     noisy = program.noisy or not is_noiseless(options.noise)
     if noisy and program.ideal_rotations and not reading.fermionic:
         warn(
-            f"{program.ideal_rotations:,} rotation(s) are not by a multiple of pi/4, so they "
-            "consume no magic state and carry no magic noise. To make them noisy, compile them "
-            "to Clifford and T gates first.",
+            f"{program.ideal_rotations:,} rotation(s) consume no magic state, and so carry no "
+            "magic noise: their angles are no multiple of pi/4, or they come from a matrix, a "
+            "state or a gate with three or more controls. To make them noisy, compile them to "
+            "Clifford and T gates first.",
             IdealRotationWarning,
         )
 

@@ -15,6 +15,10 @@ from noisymagic.running.planning.resources import memory_limit, usable_cores
 _WORTH_THREADS_SECONDS = 0.001
 # The routes' constants are best times of single kernels. Whole runs take about this much longer.
 _TYPICAL_SLOWDOWN = 1.6
+# Translating and planning: once, for each row of the program, and for each matchgate.
+_PLANNING_SECONDS = 5e-3
+_ROW_SECONDS = 1.6e-6
+_MATCHGATE_SECONDS = 32e-6
 _CHUNK_OVERHEAD_SECONDS = 1e-5
 _COPIED_BYTES_PER_SECOND = 2e9
 _SENT_BYTES_PER_SECOND = 2e8
@@ -111,8 +115,8 @@ def preparation_seconds(choice: Choice) -> float:
     if isinstance(choice.route, NothingToSample):
         return 0.0
     program = choice.reading.program
-    translating = 5e-3 + 1.6e-6 * len(program.code) + 32e-6 * len(program.matchgates)
-    return translating + choice.acceptance.seconds
+    translating = _ROW_SECONDS * len(program.code) + _MATCHGATE_SECONDS * len(program.matchgates)
+    return _PLANNING_SECONDS + translating + choice.acceptance.seconds
 
 
 def _chunk_bytes(choice: Choice, chunk_shots: int, shots: int) -> float:
