@@ -39,6 +39,13 @@ def test_the_factor_and_the_rest_multiply_to_the_channel(seed):
     np.testing.assert_allclose((1 - q) * rest + q * rest[partners], chances, atol=1e-13)
 
 
+@pytest.mark.parametrize("gap", [1e-16, 1e-14, 1e-13, 1e-12, 1e-10, 1e-6])
+def test_a_factor_close_to_a_half_leaves_the_right_rest(gap):
+    chances = np.array([0.308 + gap, 0.308 - gap, 0.192 + gap / 7, 0.192 - gap / 7])
+    q, rest = take_factor(chances, 1)
+    np.testing.assert_allclose((1 - q) * rest + q * rest[[1, 0, 3, 2]], chances, rtol=0, atol=1e-13)
+
+
 @pytest.mark.parametrize("angle", [np.pi / 4, 0.3])
 @pytest.mark.parametrize("before", [False, True])
 def test_an_error_on_the_axis_goes_into_the_site_whole(angle, before):

@@ -129,8 +129,10 @@ def take_factor(chances: Array, mask: int, share: float = 1.0) -> tuple[float, A
     q = share * float((np.minimum(chances, partners)[pairs > 0] / pairs[pairs > 0]).min())
     if q >= 0.5 - _ROUNDING:  # Either member of each pair would do for the rest.
         return 0.5, np.where(np.arange(len(chances)) & mask & -mask, 0.0, pairs)
-    rest = ((1 - q) * chances - q * partners) / (1 - 2 * q)
-    return q, np.where(rest > _ROUNDING * chances, rest, 0.0)
+    # Each pair keeps its sum, so that rounding is not magnified as q nears 1/2.
+    gaps = np.clip((chances - partners) / (1 - 2 * q), -pairs, pairs)
+    gaps = np.where(np.abs(gaps) > (1 - _ROUNDING) * pairs, np.sign(gaps) * pairs, gaps)
+    return q, (pairs + gaps) / 2
 
 
 @kernel
