@@ -93,6 +93,11 @@ def test_a_large_call_is_compiled(package):
     assert package.call(10**7, interpret="1") == (10**7, 0, 1)
 
 
+def values_in_the_core():
+    for found in pkgutil.walk_packages(noisymagic.__path__, "noisymagic."):
+        yield from vars(importlib.import_module(found.name)).values()
+
+
 def modules_used_by(function):
     used = (function.__globals__.get(name) for name in function.__code__.co_names)
     return {value.__name__ for value in used if inspect.ismodule(value)}
@@ -100,12 +105,7 @@ def modules_used_by(function):
 
 def test_no_kernel_reaches_another_file_through_a_module_object():
     """The stamp follows `from noisymagic.x.y import name`, but not `from noisymagic.x import y`."""
-    functions = {
-        value.py_func
-        for found in pkgutil.walk_packages(noisymagic.__path__, "noisymagic.")
-        for value in vars(importlib.import_module(found.name)).values()
-        if is_jitted(value)
-    }
+    functions = {value.py_func for value in values_in_the_core() if is_jitted(value)}
     assert any("numpy" in modules_used_by(function) for function in functions)
     for function in functions:
         assert not any(name.startswith("noisymagic") for name in modules_used_by(function)), (

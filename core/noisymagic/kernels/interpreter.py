@@ -142,7 +142,7 @@ class _Rewriter(ast.NodeTransformer):
         node.body.insert(0, ast.Expr(_call(_count_pass)))
         return node
 
-    visit_While = visit_For  # type: ignore[assignment]
+    visit_While = visit_For
 
 
 @functools.cache

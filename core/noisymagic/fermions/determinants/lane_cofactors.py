@@ -35,7 +35,7 @@ _NO_COMMON_ROW, _ALL_ZERO = -1, -2  # what a search for a pivot finds, other tha
 
 # The pairs of five rows. For each row, the three ways to pair off the other four.
 _PAIRS = np.array([(low, high) for low in range(5) for high in range(low + 1, 5)])
-_OTHER_PAIRS = np.array([np.flatnonzero((row != _PAIRS).all(axis=1)) for row in range(5)])
+_OTHER_PAIRS = np.array([np.flatnonzero(np.all(row != _PAIRS, axis=1)) for row in range(5)])
 _PAIRINGS = np.ascontiguousarray(_OTHER_PAIRS[:, [0, 5, 1, 4, 2, 3]])
 
 

@@ -50,7 +50,7 @@ class TransferBuilder(ProgramBuilder):
     ) -> None:
         bits = tuple(record or ())
         if not qubits:  # Such a channel only writes its record, but its mark needs a qubit.
-            kraus = [np.kron(operator, np.eye(2)) for operator in kraus]
+            kraus = [np.kron(np.asarray(operator, complex), np.eye(2)) for operator in kraus]
             qubits = (self.new_qubit(),)
         entries = tuple(np.asarray(operator, complex).tobytes() for operator in kraus)
         key = entries, len(qubits), len(bits)
