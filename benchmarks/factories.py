@@ -9,6 +9,8 @@ compiling kernels. --coverage tests the error bar of msc_d5 over many seeds, whi
 from __future__ import annotations
 
 import argparse
+import importlib.metadata
+import importlib.util
 import itertools
 import statistics
 import time
@@ -52,6 +54,21 @@ def _rate(text: str, precision: float, seeds: itertools.count, results: list) ->
     results.append(circuit.error_rate(precision=precision, seed=next(seeds), threads=2, **_QUIET))
 
 
+def _compiled_symft(text: str, runs: int) -> list[float]:
+    """Return its rates, without compiling; or none if its compiled back end declines."""
+    import symft
+
+    sampler = symft.Circuit(text).compile_counts_sampler(
+        postselect_detectors=True, cpu_backend="compiled", threads=1
+    )
+    if not sampler.info["cpu_compiled"]:
+        return []
+    shots = 2048
+    while seconds_of(partial(sampler.sample, shots), 1)[0] < 0.1:
+        shots *= 4
+    return [shots / seconds for seconds in seconds_of(partial(sampler.sample, shots), runs)]
+
+
 def tallies(texts: dict[str, str], shots: int, runs: int) -> tuple[str, dict[str, list[float]]]:
     """Return the table, and tuned Clifft's rates. We run first, to keep peers out of the peak."""
     times, kept = {}, {}
@@ -60,17 +77,21 @@ def tallies(texts: dict[str, str], shots: int, runs: int) -> tuple[str, dict[str
         call = partial(_tally, text, shots, itertools.count(), results)
         times[name], kept[name] = seconds_of(call, 1 + runs)[1:], results[0].kept / shots
     memory, version, peers = peak_mb(), clifft_version(), {}
-    rows = [
-        ["Circuit", "Kept", "Seconds", f"Tuned Clifft {version}, shots a second", "Over Clifft"]
-    ]
-    rows[0].append("Over the best published")
+    symft = importlib.metadata.version("symft") if importlib.util.find_spec("symft") else None
+    rows = [["Circuit", "Kept", "Seconds", f"Tuned Clifft {version}, shots a second"]]
+    rows[0] += ["Over Clifft", "Over the best published"]
+    rows[0] += [f"Compiled SymFT {symft}, shots a second", "Over SymFT"]
     for name, text in texts.items():
+        ours = [shots / seconds for seconds in times[name]]
         beside = ["not installed", "–", "–"]
         if version:
             peers[name] = theirs = tuned_clifft(text, runs=runs).rates
-            ours = [shots / seconds for seconds in times[name]]
             best = [CIRCUITS[name][1] * rate for rate in theirs]
             beside = [spread(theirs), ratio(ours, theirs), ratio(ours, best)]
+        if symft and (theirs := _compiled_symft(text, runs)):
+            beside += [spread(theirs), ratio(ours, theirs)]
+        else:
+            beside += ["too wide" if symft else "not installed", "–"]
         rows.append([name, f"{kept[name]:.5f}", spread(times[name]), *beside])
     title = f"Tallies of {shots:,} shots on one thread; the process peaked at {memory:.0f} MB"
     return f"{title}\n\n{markdown(rows)}", peers

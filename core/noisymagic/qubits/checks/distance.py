@@ -30,6 +30,7 @@ from noisymagic.qubits.checks.sources import (
 
 # Seconds for each set that is tried, and for each word of its row.
 _SET_SECONDS, _WORD_SECONDS = 40e-9, 12e-9
+_SIZE_SECONDS = 1e-3  # to start on the sets of one size
 _SLAB = 2**16  # sets that are extended at once
 _MAX_COINS = 16
 _FEW_OUTCOMES, _GLANCE = 10, 2.0**-6
@@ -52,7 +53,7 @@ def smallest_failing_set(reduced: Reduced, max_seconds: float, stop: Array) -> l
     """Raise ValueError if there is none, and TooCostlyError past `max_seconds` or if stopped."""
     search, spent = _Search(reduced, max_seconds, stop), [0.0, 0.0]
     for size in range(len(reduced.faults.chances) + 1):
-        if size > 2 and search.seconds + spent[-1] ** 2 / (spent[-2] + 1e-3) > max_seconds:
+        if size > 2 and search.seconds + spent[-1] ** 2 / (spent[-2] + _SIZE_SECONDS) > max_seconds:
             raise _too_costly(size, max_seconds)
         before = search.seconds
         if (found := search.failing_set(size)) is not None:

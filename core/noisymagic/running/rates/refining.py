@@ -32,7 +32,11 @@ _THRESHOLD_PER_ERROR = 2.5  # The standard error of the repeats is seldom above 
 _COST_POWER = 0.7  # Rows and time grow about like this power of 1 / threshold, or more slowly.
 _FULLNESS = 0.7  # of a table, as planned
 _SLOWNESS = 2.0  # Large tables leave the cache, and so take up to this many times the prediction.
-_CHEAP_SECONDS = 0.01
+_START_SECONDS, _CHEAP_SECONDS = 1e-4, 0.01  # of one repeat
+# The variance falls faster than the threshold, and one stray repeat can inflate it. So a miss
+# lowers the threshold by only this power of the shortfall, and by at most this factor.
+_CORRECTION_POWER, _LARGEST_CORRECTION = 0.7, 4.0
+_MARGIN = 1.2
 _REPEAT_BYTES, _REPEATS_IN_MEMORY = 2**29, 16
 
 
@@ -144,7 +148,7 @@ class Refinement:
         """Return the threshold, the repeats wanted there in all, and whether that is the end."""
         count = len(repeats)
         failed = sum(repeat.failed for repeat in repeats) / count
-        each = sum(repeat.seconds for repeat in repeats) / count + 1e-4
+        each = sum(repeat.seconds for repeat in repeats) / count + _START_SECONDS
         left = self._deadline.seconds_left * self._workers.parallel / _SLOWNESS
         if estimate is None or not failed:
             goal, more, left = 0.0, 4 * count, min(left, self._search_seconds)
@@ -159,8 +163,9 @@ class Refinement:
         else:
             excess = estimate.std_error / (self._precision * estimate.value)
             shortfall = max(excess**2, CARRIERS * threshold / (count * failed), 1.1)
-            goal = threshold / (1.2 * shortfall) if shortfall > 2 else threshold
-            more = math.ceil(1.2 * shortfall * count)
+            correction = min((_MARGIN * shortfall) ** _CORRECTION_POWER, _LARGEST_CORRECTION)
+            goal = threshold / correction if shortfall > 2 else threshold
+            more = math.ceil(_MARGIN * shortfall * count)
 
         by_memory = max(repeat.peak for repeat in repeats) / (_FULLNESS * self._capacity)
         by_memory = max(self._finest, threshold * by_memory ** (1 / _COST_POWER))
