@@ -55,14 +55,14 @@ class _Entry(CPUDispatcher):
         compile_it = functools.partial(super()._compile_for_args, *arguments)
         if self._allowance is None or self._allowance.passes <= 0:
             return compile_it()
-        return functools.partial(self._allowance.call, self, compile_it)
+        return functools.partial(self._allowance.call, compile_it)
 
     @functools.cached_property
     def _allowance(self) -> Any:
         # Imported here, it is no part of any kernel's stamp.
         from noisymagic.kernels.first_run import allowance_for
 
-        return allowance_for(self._cache)
+        return allowance_for(self.py_func, self._cache)
 
     @property
     def _numba_type_(self) -> Any:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, Generic, Self, TypeVar
 
 from noisymagic.errors import IdealRotationWarning, Interrupted, keep_shots
+from noisymagic.kernels.first_run import expecting
 from noisymagic.noise import is_noiseless
 from noisymagic.program.limits import MAX_SHOTS
 from noisymagic.route import Answer, Samples
@@ -113,7 +114,8 @@ class PlannedRun(abc.ABC, Generic[Result]):
         try:
             if cancellation is not None and cancellation.cancelled:
                 raise KeyboardInterrupt
-            ran_out = draw(drawer, self._schedule, seed, collector, progress, cancellation)
+            with expecting(self._choice.estimate.seconds):
+                ran_out = draw(drawer, self._schedule, seed, collector, progress, cancellation)
             if collector.unbroken < shots:
                 raise RuntimeError("Some shots never came back.") if ran_out else KeyboardInterrupt
         except KeyboardInterrupt:
