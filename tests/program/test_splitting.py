@@ -123,6 +123,12 @@ def test_enough_depolarizing_makes_a_coherent_error_a_mixture_of_cliffords():
     assert costly_chances(then(turn, depolarizing(0.003, 1)))
 
 
+@pytest.mark.parametrize("coherence", [1e-6, 6e-7, 1e-8, 1e-10])
+def test_a_damping_that_is_nearly_a_reset_keeps_its_coherence(coherence):
+    kraus = [np.diag([1, coherence]), np.diag([np.sqrt(1 - coherence**2)], 1)]
+    assert_exact(np.array([[1, 1], [1, -1]]) / np.sqrt(2) @ np.array(kraus, complex))
+
+
 def test_rotations_about_one_axis_are_one_site():
     kraus = channels.mix([0.7, 0.3], [[np.eye(2)], [np.diag([1, 1j])]])
     ((letters, angle, radius),) = split(kraus)

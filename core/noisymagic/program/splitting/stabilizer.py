@@ -44,8 +44,10 @@ def stabilizer_branches(
         measured = _projector_generators(effect)
         if measured is not None:
             chance = float(effect[0]) * 2 ** len(measured)
-            turns = _clifford_turns(operator / np.sqrt(chance), spare)
-            if turns is not None:
+            isometry = operator / np.sqrt(chance)
+            # The effect holds only the square of what leaks past the projector.
+            leak = np.abs(isometry - isometry @ _nearest_projector(effect)).max()
+            if leak <= SAME_CHANNEL and (turns := _clifford_turns(isometry, spare)) is not None:
                 outcome = sum(int(effect[p] < 0) << place for place, p in enumerate(measured))
                 found = _Operator(index, chance, turns + marks[index])
                 groups[measured].setdefault(outcome, []).append(found)
@@ -71,10 +73,16 @@ def _projector_generators(effect: Array) -> tuple[int, ...] | None:
         if pauli not in group:
             generators.append(pauli)
             group |= {pauli ^ other for other in group}
-    matrices = pauli_matrices(len(effect).bit_length() // 2)[support]
-    mean = np.tensordot(np.sign(effect[support]), matrices, 1) / len(support)
+    mean = _nearest_projector(effect)
     is_projector = np.abs(mean @ mean - mean).max() <= SAME_CHANNEL
     return tuple(generators) if is_projector and len(group) == len(support) else None
+
+
+def _nearest_projector(effect: Array) -> Array:
+    """Return the mean of the Paulis that make up an effect, each with its sign."""
+    support = np.flatnonzero(np.abs(effect) > effect[0] / 2)
+    matrices = pauli_matrices(len(effect).bit_length() // 2)[support]
+    return np.tensordot(np.sign(effect[support]), matrices, 1) / len(support)
 
 
 def _clifford_turns(isometry: Array, spare: str) -> Turns | None:
