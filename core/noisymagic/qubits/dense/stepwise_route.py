@@ -11,7 +11,7 @@ from noisymagic.kernels.bits import words_for
 from noisymagic.kernels.jit import Array
 from noisymagic.magic.budget import truncate
 from noisymagic.program.machine import LOGGED, check_iterations
-from noisymagic.program.opcodes import LOG
+from noisymagic.program.opcodes import CHANNEL, FAULT, JUMP, LOG
 from noisymagic.program.selection import with_checks
 from noisymagic.qubits import costs
 from noisymagic.qubits.compile.decompositions import flipped, thinned
@@ -74,7 +74,9 @@ class StepwiseRoute(Route):
         touches = [costs.first_touch_seconds(self._bytes(width)) for width in range(shot.width + 1)]
         allocation = float(np.diff(touches, prepend=0) @ (1 - (1 - shot.reach) ** chunk))
         obstacle = channel_obstacle(lowered)
-        if obstacle is None and shot.seconds > _RARE_SHOTS_DOMINATE * shot.usual_seconds:
+        # Without faults or branches, a shot is costly for its magic, as the usual advice says.
+        eventful = not thin or np.isin(lowered.code[:, 0], (FAULT, CHANNEL, JUMP)).any()
+        if not obstacle and eventful and shot.seconds > _RARE_SHOTS_DOMINATE * shot.usual_seconds:
             obstacle = rare_shot_obstacle(shot.reach[-1], shot.width, shot.usual_width)
         self.estimate = Estimate(
             engine="exact",
