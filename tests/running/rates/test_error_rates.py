@@ -124,6 +124,23 @@ def test_two_standard_errors_cover_the_truth(thinned, make, argument, precision)
     assert covered >= 180
 
 
+@pytest.mark.parametrize("checks", [3, 8, 20])
+@pytest.mark.parametrize("ring", [2, 3])
+def test_faults_that_flip_many_checks_and_cancel_are_not_missed(thinned, checks, ring):
+    """All qubits of a ring flip together, or one apart from it does. Both are as likely."""
+    p, qubits = 1e-3, list(range(ring))
+    parities = "".join(f"MZZ {q} {q + 1}\nDETECTOR rec[-1]\n" for q in qubits[:-1])
+    text = f"X_ERROR({p}) {' '.join(map(str, qubits))}\n{parities * checks}"
+    text += f"X_ERROR({p**ring}) 9\nM 0 9\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2]\n"
+    # Harmless noise, so that there is something to thin at every threshold.
+    harmless = "X_ERROR(0.01) 10 11\nMZZ 10 11\nDETECTOR rec[-1]\nM(0.01) 10\nDETECTOR rec[-1]\n"
+    reading = circuits.from_stim(text + harmless * 12)
+    together = p**ring / (p**ring + (1 - p) ** ring)
+    rate = together + p**ring - 2 * together * p**ring
+    results = [error_rate(reading, 0.1, seed, ONE_THREAD) for seed in range(10)]
+    assert sum(abs(r.value - rate) <= 2 * r.std_error + 1e-9 * rate for r in results) >= 9
+
+
 def test_a_seed_gives_one_answer_on_threads_and_executors(thinned):
     reading = circuits.distillation(0.002)[0]
     alone = error_rate(reading, 0.02, 7, ONE_THREAD)

@@ -20,8 +20,7 @@ from noisymagic.qubits.checks.walk import SECONDS, THINNED, Stages, Walker, walk
 _CERTAIN_HAZARD = 40.0  # exp(-40) is below the resolution of a uniform draw
 _LARGEST_SUM = 1e250
 _UNCHECKED_SOURCES = 32  # in one stage
-# The guessed chance of clearing one more lit check, and how many the fault that is owed may clear.
-_PROMISE, _CLEARED = 0.3, 1
+_PROMISE = 0.3  # the guessed chance of clearing one more lit check
 
 
 class Walked(NamedTuple):
@@ -102,6 +101,9 @@ def plan_walk(reduced: Reduced, coins: Array) -> Itinerary | None:
     unlit, lit = _split(excess, np.ones(len(odd))), _split(odd, np.maximum(1 + even - odd, 0))
     with_empty = onward + np.array([1, 0])
     completions = np.where(flips[:, None], with_empty[:, ::-1], with_empty)
+    sizes = np.bitwise_count(rows[:, :words]).sum(axis=1, dtype=np.int64)
+    reach = np.zeros(len(checks), np.int64)
+    np.maximum.at(reach, stage_of, sizes - flips)
     stages = Stages(
         words,
         starts,
@@ -112,7 +114,8 @@ def plan_walk(reduced: Reduced, coins: Array) -> Itinerary | None:
         _split(odds[:, None] * completions, sums),
         _split(onward[:, 0], np.ones(len(rows))),
         ends_source,
-        _promises(rows[:, :words], odds, len(order)),
+        _promises(sizes, odds, len(order)),
+        reach,
     )
     log_start = reduced.log_factor + np.log1p(excess).sum() - np.log1p(strengths).sum()
     return Itinerary(stages, moved[0], float(log_start))
@@ -181,16 +184,16 @@ def _split(leaving: Array, staying: Array) -> Array:
     return np.stack([leaving / (leaving + staying), staying / (leaving + staying), hazards], -1)
 
 
-def _promises(checks: Array, odds: Array, count: int) -> Array:
+def _promises(sizes: Array, odds: Array, count: int) -> Array:
     """Guess the chance of clearing so many lit checks: never less than the likeliest faults give.
 
+    `sizes` has the number of checks that each fault flips.
     Any guess leaves the estimate unbiased. One that is too low gives it a heavy tail.
     """
-    sizes = np.bitwise_count(checks).sum(axis=1, dtype=np.int64)
     likeliest = np.zeros(sizes.max(initial=1) + 1)
     np.maximum.at(likeliest, sizes, odds)
     likeliest[1] = max(likeliest[1], _PROMISE)
     promises, cleared = np.ones(count + 1), np.arange(1, len(likeliest))
     for lit in range(1, count + 1):
         promises[lit] = max(1e-100, (likeliest[1:] * promises[np.maximum(lit - cleared, 0)]).max())
-    return np.stack([promises, promises[np.maximum(np.arange(count + 1) - _CLEARED, 0)]])
+    return promises

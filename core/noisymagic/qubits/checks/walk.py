@@ -41,7 +41,8 @@ class Stages(NamedTuple):
     takes: Array  # [fault, lit, field]: owing weight that takes the fault
     owes_more: Array  # [fault, field]: weight that it leaves unlit, and that takes a further one
     ends_source: Array  # [fault]: false if the next is another branch of the same source
-    promise: Array  # [owing, other checks lit]: a guess at the chance of passing them
+    promise: Array  # [checks lit]: a guess at the chance of clearing them
+    reach: Array  # [stage]: the most later checks that one of its faults flips
 
 
 class Walker(NamedTuple):
@@ -176,12 +177,18 @@ def _enter_weights(stages: Stages, stage: int, walker: Walker) -> int:
             for each in range(word, stages.check_words):
                 others += popcount(table.rows[index, each])
             share = stages.entries[stage, lit, LEAVE] * (1.0 if lit else stages.spared[stage])
-            leaving = _thin(walker, weight * share, stages.promise[1, others])
+            leaving = _thin(walker, weight * share, _promise(stages, stage, others, 2 - lit))
             if leaving:
                 _start_owing(walker, index, leaving)
             table.weights[index] = weight * stages.entries[stage, 0, STAY] * (1 - lit)
         empty += table.weights[index] == 0
     return empty
+
+
+@inlined
+def _promise(stages: Stages, stage: int, lit: int, owed: int) -> float:
+    """An owing row's weight has paid for the faults that it owes, which may clear checks."""
+    return stages.promise[max(0, lit - owed * stages.reach[stage])]
 
 
 @inlined
@@ -210,7 +217,7 @@ def _take_weights(stages: Stages, stage: int, fault: int, walker: Walker) -> Non
         others = -owes
         for each in range(word, stages.check_words):
             others += popcount(table.rows[index, each] ^ stages.rows[fault, each])
-        promise = stages.promise[owes, others]
+        promise = _promise(stages, stage, others, owes)
         if taking * promise < threshold:
             thinned |= taking > 0
             gap -= taking * promise
@@ -221,6 +228,7 @@ def _take_weights(stages: Stages, stage: int, fault: int, walker: Walker) -> Non
         if owes:
             _deliver(walker, 0.0, taking)
         else:
-            more = _thin(walker, taking * stages.owes_more[fault, LEAVE], stages.promise[1, others])
+            promise = _promise(stages, stage, others, 2)
+            more = _thin(walker, taking * stages.owes_more[fault, LEAVE], promise)
             _deliver(walker, taking * stages.owes_more[fault, STAY], more)
     walker.meter[THINNED] = max(walker.meter[THINNED], 1.0 * thinned)
