@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ from noisymagic.qubits.checks.sources import (
 # Seconds for each set that is tried, and for each word of its row.
 _SET_SECONDS, _WORD_SECONDS = 40e-9, 12e-9
 _SIZE_SECONDS = 1e-3  # to start on the sets of one size
+_LEAST_CLOCK_SECONDS = 1.0  # Below this, only the predicted time ends a search.
 _SLAB = 2**16  # sets that are extended at once
 _MAX_COINS = 16
 _FEW_OUTCOMES, _GLANCE = 10, 2.0**-6
@@ -60,6 +62,8 @@ def smallest_failing_set(reduced: Reduced, max_seconds: float, stop: Array) -> l
             return found
         if size == 0 and search.never_fails():
             break
+        if size == 0:  # The kernels are compiled by now.
+            search.deadline = time.monotonic() + max(max_seconds, _LEAST_CLOCK_SECONDS)
         spent.append(search.seconds - before)
     raise ValueError(_NEVER_FAILS)
 
@@ -80,6 +84,7 @@ class _Search:
                 f"doubles the search for faults. The limit is {_MAX_COINS}."
             )
         self.seconds, self._max_seconds, self._size = 0.0, max_seconds, 0
+        self.deadline = math.inf
         self._course, self._words, self._stop = reduced.course, reduced.check_words, stop
         # One random observable is enough to fail whatever is kept.
         coins = np.concatenate([reduced.coins, reduced.loose_coins[:1]])
@@ -169,7 +174,8 @@ class _Search:
             places = np.arange(len(parents)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
             events = pool[starts[parents] + places]
             self.seconds += len(events) * (_SET_SECONDS + _WORD_SECONDS * sets.rows.shape[1])
-            if self.seconds > self._max_seconds or self._stop[0]:
+            late = self.seconds > self._max_seconds or time.monotonic() > self.deadline
+            if late or self._stop[0]:
                 raise _too_costly(self._size, self._max_seconds)
             yield from self._completions(self._extended(sets, lit, parents, events), more - 1)
 

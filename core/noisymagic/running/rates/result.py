@@ -34,7 +34,7 @@ class ErrorRate:
 
     def __str__(self) -> str:
         if self.exact:
-            rate = f"{self.value:.10g} (exact)"
+            rate = f"{self.value:.7g} (exact)"
         elif not self.failure_found:
             rate = f"no failure found, below {self.upper_bound:.2g} (95%)"
         else:
