@@ -158,7 +158,7 @@ def test_threads_that_share_a_chunk_draw_the_same_shots(p):
 
 @pytest.mark.parametrize("shots", [1, 7])
 def test_threads_that_share_long_shots_draw_the_same_shots(shots):
-    route = random_route("low rank", 32, 56, 0.01, shots)
+    route = random_route("low rank", 32, 64, 0.01, shots)
     assert route.has_long_shots
     alone, shared = (run_of(route, shots, threads=count).sample(7) for count in (1, 5))
     assert len(shared) == shots

@@ -76,6 +76,18 @@ ADAPTIVE_SHOT = 1e-6
 ADAPTIVE_ROW = 10e-9  # in each attempt, like the next
 ADAPTIVE_GRAPH_WORD = 4e-9
 
+# Linear checks.
+CHECKS_CHUNK = 150e-6
+WALK_LOOK = 4e-9  # at a row
+WALK_MOVE = 100e-9  # of weight to a row
+PASS_SORT = 2e-9  # for each member of a group
+PASS_DRAW = 12e-9  # of what becomes of its weight
+KEPT_WORD = 12e-9  # to list, shuffle and pack it
+KEPT_COIN = 1.5e-9
+FAULT_SET_SIZE = 1e-3  # to start on the sets of one size
+FAULT_SET = 40e-9
+FAULT_SET_WORD = 12e-9
+
 # Expectation values.
 PROPAGATION_SETUP = 3e-4
 PROPAGATION_TERM = 5e-9  # in each step

@@ -20,6 +20,7 @@ from noisymagic.kernels.bits import unpack_rows
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.matrices import move_columns, row_reduce
 from noisymagic.kernels.streams import new_stream
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.checks.courses import run_course
 from noisymagic.qubits.checks.elimination import Reduced
 from noisymagic.qubits.checks.sources import (
@@ -29,9 +30,6 @@ from noisymagic.qubits.checks.sources import (
     faults_by_channel,
 )
 
-# Seconds for each set that is tried, and for each word of its row.
-_SET_SECONDS, _WORD_SECONDS = 40e-9, 12e-9
-_SIZE_SECONDS = 1e-3  # to start on the sets of one size
 _LEAST_CLOCK_SECONDS = 1.0  # Below this, only the predicted time ends a search.
 _SLAB = 2**16  # sets that are extended at once
 _MAX_COINS = 16
@@ -55,7 +53,11 @@ def smallest_failing_set(reduced: Reduced, max_seconds: float, stop: Array) -> l
     """Raise ValueError if there is none, and TooCostlyError past `max_seconds` or if stopped."""
     search, spent = _Search(reduced, max_seconds, stop), [0.0, 0.0]
     for size in range(len(reduced.faults.chances) + 1):
-        if size > 2 and search.seconds + spent[-1] ** 2 / (spent[-2] + _SIZE_SECONDS) > max_seconds:
+        if (
+            size > 2
+            and search.seconds + spent[-1] ** 2 / (spent[-2] + unit_costs.FAULT_SET_SIZE)
+            > max_seconds
+        ):
             raise _too_costly(size, max_seconds)
         before = search.seconds
         if (found := search.failing_set(size)) is not None:
@@ -173,7 +175,9 @@ class _Search:
             parents = np.repeat(np.arange(first, end), sizes)
             places = np.arange(len(parents)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
             events = pool[starts[parents] + places]
-            self.seconds += len(events) * (_SET_SECONDS + _WORD_SECONDS * sets.rows.shape[1])
+            self.seconds += len(events) * (
+                unit_costs.FAULT_SET + unit_costs.FAULT_SET_WORD * sets.rows.shape[1]
+            )
             late = self.seconds > self._max_seconds or time.monotonic() > self.deadline
             if late or self._stop[0]:
                 raise _too_costly(self._size, self._max_seconds)

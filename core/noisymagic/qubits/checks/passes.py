@@ -23,9 +23,7 @@ from noisymagic.qubits.dense.amplitudes import (
     start_state,
 )
 from noisymagic.qubits.dense.register import COLLAPSE, KIND, WIDTH_BEFORE
-
-# Seconds to sort a member of a group, and to draw what becomes of its weight.
-_SORT_SECONDS, _DRAW_SECONDS = 2e-9, 12e-9
+from noisymagic.qubits.unit_costs import PASS_DRAW, PASS_SORT
 
 NONE = -1
 # Places in a meter.
@@ -166,7 +164,7 @@ def _sort(party: Party, low: int, high: int, column: int) -> int:
         members[place], weights[place] = members[middle], weights[middle]
         members[middle], weights[middle] = member, weight
         middle += 1 - (party.rows[member, column >> 6] >> (column & 63) & 1)
-    party.meter[SECONDS] += _SORT_SECONDS * (high - low)
+    party.meter[SECONDS] += PASS_SORT * (high - low)
     return middle
 
 
@@ -213,7 +211,7 @@ def _survive(party: Party, low: int, high: int, chance: float, floor: float) -> 
     for place in range(low, high):
         weight = _part(party, party.weights[place], chance, floor)
         end = _join(party, end, party.members[place], weight)
-    party.meter[SECONDS] += _DRAW_SECONDS * (high - low)
+    party.meter[SECONDS] += PASS_DRAW * (high - low)
     return end
 
 
@@ -243,7 +241,7 @@ def _branch(
         if party.threshold != COUNTING:
             zeros = _part(party, weight, zero / (zero + one), floor)
         top, end = _join(party, top, member, ones), _join(party, end, member, zeros)
-    party.meter[SECONDS] += 2 * (course.seconds[position] + _DRAW_SECONDS * (high - low))
+    party.meter[SECONDS] += 2 * (course.seconds[position] + PASS_DRAW * (high - low))
     return end, top
 
 

@@ -10,13 +10,10 @@ import math
 import numpy as np
 
 from noisymagic.kernels.stopping import new_flag
-from noisymagic.qubits import costs
+from noisymagic.qubits import costs, unit_costs
 from noisymagic.qubits.checks.checked import Checked
 from noisymagic.qubits.checks.table import MAX_ROWS
 
-# Seconds to start a chunk, and to list, shuffle and pack a word of a kept shot.
-_START_SECONDS, _LISTING_SECONDS = 150e-6, 12e-9
-_COIN_SECONDS = 1.5e-9
 # Rehearsals go on while the last took less than this, or than this share of the run.
 _FREE_SECONDS, _SHARE_OF_RUN, _MOST_SECONDS = 0.002, 0.004, 0.06
 _STEP = 8  # from one rehearsal's shots to the next
@@ -75,10 +72,10 @@ class Prices:
         return self._checked.memory_bytes(self.capacity(shots)) + 2 * self._listed_bytes(shots)
 
     def seconds(self, shots: int) -> float:
-        word = _LISTING_SECONDS + _COIN_SECONDS * len(self._checked.loose_coins)
+        word = unit_costs.KEPT_WORD + unit_costs.KEPT_COIN * len(self._checked.loose_coins)
         walking = self._walks.at(shots * self._checked.unit)
         listing = self._listed_bytes(shots) / 8 * word
-        return _START_SECONDS + walking + self._dense_seconds(shots) + listing
+        return unit_costs.CHECKS_CHUNK + walking + self._dense_seconds(shots) + listing
 
     def _total_seconds(self, shots: int, chunk: int) -> float:
         chunks, rest = divmod(shots, chunk)

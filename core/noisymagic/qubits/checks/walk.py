@@ -19,9 +19,7 @@ from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import uniform
 from noisymagic.qubits.checks.draws import COUNTING, binomial, exponential, roulette
 from noisymagic.qubits.checks.table import SIZE, Table, clear, drop_empty_rows, is_full, place_of
-
-# Seconds to look at a row, and to move weight to a row.
-_LOOK_SECONDS, _MOVE_SECONDS = 4e-9, 100e-9
+from noisymagic.qubits.unit_costs import WALK_LOOK, WALK_MOVE
 
 # The fields of a split: the chances of leaving and of staying, and -log of the latter.
 LEAVE, STAY, HAZARD = 0, 1, 2
@@ -64,11 +62,11 @@ def walk(stages: Stages, walker: Walker, most_seconds: float, stop: Array) -> bo
             empty = _enter_counts(stages, stage, walker)
         else:
             empty = _enter_weights(stages, stage, walker)
-        walker.meter[SECONDS] += _LOOK_SECONDS * settled.sizes[SIZE]
+        walker.meter[SECONDS] += WALK_LOOK * settled.sizes[SIZE]
         if 3 * empty > settled.sizes[SIZE]:
             drop_empty_rows(settled)
         for fault in range(stages.starts[stage], stages.starts[stage + 1]):
-            walker.meter[SECONDS] += _LOOK_SECONDS * owing.sizes[SIZE]
+            walker.meter[SECONDS] += WALK_LOOK * owing.sizes[SIZE]
             if walker.threshold == COUNTING:
                 _take_counts(stages, stage, fault, walker)
             else:
@@ -92,7 +90,7 @@ def _welcome_arrivals(table: Table) -> None:
 
 @inlined
 def _start_owing(walker: Walker, index: int, weight: float) -> None:
-    walker.meter[SECONDS] += _MOVE_SECONDS
+    walker.meter[SECONDS] += WALK_MOVE
     walker.owing.weights[place_of(walker.owing, walker.settled.rows[index])] += weight
 
 
@@ -107,10 +105,10 @@ def _apply_fault(stages: Stages, fault: int, walker: Walker, index: int) -> None
 def _deliver(walker: Walker, settled: float, owing: float) -> None:
     """Add weight to `walker.row` in either table."""
     if settled:
-        walker.meter[SECONDS] += _MOVE_SECONDS
+        walker.meter[SECONDS] += WALK_MOVE
         walker.settled.weights[place_of(walker.settled, walker.row)] += settled
     if owing:
-        walker.meter[SECONDS] += _MOVE_SECONDS
+        walker.meter[SECONDS] += WALK_MOVE
         walker.owing.arriving[place_of(walker.owing, walker.row)] += owing
 
 
