@@ -39,14 +39,14 @@ def subspace_infidelity(sites: int, pivots: Array, extent: float) -> float:
     """
     if sites * math.log2(extent) > len(pivots) + 54:  # F <= 2^depth / xi is below rounding.
         return 1.0
-    is_pivot = np.zeros(sites, bool)
-    is_pivot[pivots] = True
-    free = np.flatnonzero(~is_pivot)
-    above = sites - 1 - free
-    pivots_above = above - np.arange(len(free))[::-1]
-    logs = np.minimum(above * math.log(extent) - pivots_above * math.log(2), 500)
-    excess = (extent - 1) * np.exp(logs).sum()
-    return float(excess / (1 + excess))
+    # Between two pivots the terms are a geometric series.
+    log_extent, excess, end = math.log(extent), 0.0, sites
+    for halvings, pivot in enumerate([*sorted(pivots.tolist(), reverse=True), -1]):
+        if free := end - pivot - 1:
+            log_most = (sites - 1 - pivot) * log_extent - halvings * math.log(2)
+            excess -= math.exp(min(log_most, 500)) * math.expm1(-free * log_extent)
+        end = pivot
+    return excess / (1 + excess)
 
 
 def mixed_subspace_infidelity(sites: int, pivots: Array, log_extent: float) -> float:

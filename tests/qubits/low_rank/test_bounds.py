@@ -49,7 +49,7 @@ def drawn_infidelities(route, m, count):
 
 @BOTH
 def test_the_bound_is_the_error_of_the_pivots_that_run(adaptive):
-    """Sixty sites go deep enough for the staircase, which errs a fifth more than top pivots."""
+    """Sixty sites go deep enough for the staircase, which errs far more than top pivots."""
     route = undone_rotations(60, 0, adaptive, shots=1, delta=0.3)
     assert 12 < route.estimate.log2_rank < 18
     errors = drawn_infidelities(route, 60, 400)
@@ -60,7 +60,7 @@ def test_the_bound_is_the_error_of_the_pivots_that_run(adaptive):
 
 def test_a_hundred_noisy_sites_stay_within_delta():
     p = WORKLOADS["hundred"].p
-    route, count = undone_rotations(100, p, False, shots=1, delta=0.01), 30
+    route, count = undone_rotations(100, p, False, shots=1, delta=0.01), 100
     cutoff, rate = route.estimate.cutoff, 1 - (2 + np.sqrt(2)) * p
     likely = np.arange(15, cutoff + 1)
     chances = binom.pmf(likely, 100, rate)

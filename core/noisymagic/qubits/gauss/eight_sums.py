@@ -10,6 +10,7 @@ from __future__ import annotations
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.lane_choices import gather, where_nonzero
 from noisymagic.kernels.lanes import WIDTH, Lanes, load, nonzero, popcounts, splat, store
+from noisymagic.kernels.unrolling import rolled
 from noisymagic.qubits.gauss.graph import HIGH, ODD, SWAPPED, Graph
 
 MAX_SITES = 128
@@ -26,22 +27,46 @@ def eight_sums(graph: Graph, terms: Array, changes: Array, size: int, values: Ar
     `changes` is scratch, with room for 2 * size changes. A term has no bit beyond `size`.
     """
     if size <= 64:  # Each call is compiled for its own number of words.
-        store(values, 0, _sums(graph, terms, changes, False))
+        store(values, 0, _plain_sums(graph, terms, changes, False))
     else:
-        store(values, 0, _sums(graph, terms, changes, True))
+        store(values, 0, _plain_sums(graph, terms, changes, True))
 
 
 @inlined
-def _sums(graph: Graph, terms: Array, changes: Array, wide: bool) -> Lanes:
-    odd, high = _in_every_lane(graph.masks[ODD], wide), _in_every_lane(graph.masks[HIGH], wide)
-    term = load(terms[0], 0), (load(terms[1], 0) if wide else splat(0))
+def _plain_sums(graph: Graph, terms: Array, changes: Array, wide: bool) -> Lanes:
+    high, no_coins = _in_every_lane(graph.masks[HIGH], wide), (splat(0), splat(0))
+    return _sums(graph, _from_columns(terms, 0, wide), high, no_coins, changes, wide)[0]
+
+
+@inlined
+def eight_repairs(
+    graph: Graph, terms: Array, highs: Array, first: int, coins: int, changes: Array, wide: bool
+) -> tuple[int, Lanes]:
+    """Find which of eight sums vanish, and for each the coins that alone would change that.
+
+    Lane i has column first + i of `terms` and of `highs`, both [word, column]. The coins are the
+    bits `coins` of the edges' last word, which is the second if `wide` and else the first.
+    Return a byte of the lanes that vanish, and such bits for each lane.
+    """
+    term, high = _from_columns(terms, first, wide), _from_columns(highs, first, wide)
+    both_words = (splat(0), splat(coins)) if wide else (splat(coins), splat(0))
+    values, repairs = _sums(graph, term, high, both_words, changes, wide)
+    return nonzero(~where_nonzero(~values)), repairs[0] | repairs[1]
+
+
+@inlined
+def _sums(
+    graph: Graph, term: Sets, high: Sets, coins: Sets, changes: Array, wide: bool
+) -> tuple[Lanes, Sets]:
+    """`coins` are vertices that stay. Also return those that alone make the sum nonzero."""
+    odd, repairs = _in_every_lane(graph.masks[ODD], wide), coins
     left = _xor(term, _in_every_lane(graph.masks[SWAPPED], wide))
     value, phase, vanished, count = splat(0), splat(0), splat(0), 0
     while nonzero(left[0] | left[1]):
         busy, is_odd = _any(left), _meet(left, odd)
         vertex = _lowest(_xor(_only(is_odd, _and(left, odd)), _only(~is_odd, left)), wide)
         left, sign = _xor(left, vertex), _meet(high, vertex)
-        near = _and(_row(graph, changes, count, vertex, wide), left)
+        near = _and(_row(graph, changes, count, vertex, wide), _xor(left, coins))
         odd_near = _only(is_odd, near)
         high = _xor(high, _xor(_and(odd_near, odd), _only(~sign, odd_near)))
         odd = _xor(odd, odd_near)
@@ -50,18 +75,20 @@ def _sums(graph: Graph, terms: Array, changes: Array, wide: bool) -> Lanes:
             _note(changes, count, near, near, wide)
             count += 1
             continue
-        alone, even_near = busy & ~is_odd & ~_any(near), _xor(near, odd_near)
+        alone, even_near = busy & ~is_odd & ~_meet(near, left), _xor(near, odd_near)
         vanished |= alone & sign
         value += alone & 8
-        partner = _lowest(even_near, wide)
+        repairs = _xor(repairs, _only(alone, _xor(_and(repairs, near), _only(sign, repairs))))
+        partner = _lowest(_and(even_near, left), wide)
         left, partner_sign = _xor(left, partner), _meet(high, partner)
-        far = _only(_any(partner), _and(_row(graph, changes, count, partner, wide), left))
+        far = _and(_row(graph, changes, count, partner, wide), _xor(left, coins))
+        far = _only(_any(partner), far)
         high = _xor(high, _xor(_only(partner_sign, near), _xor(_only(sign, far), _and(far, near))))
         phase += sign & partner_sign & 4
         _note(changes, count, near, _xor(odd_near, far), wide)
         _note(changes, count + 1, far, near, wide)
         count += 2
-    return (value + (phase & 7)) | vanished
+    return (value + (phase & 7)) | vanished, repairs
 
 
 @inlined
@@ -72,6 +99,7 @@ def _row(graph: Graph, changes: Array, count: int, vertex: Sets, wide: bool) -> 
         index += where_nonzero(vertex[1]) & (popcounts(vertex[1] - 1) + 64)
     row = gather(graph.edges[0], index), (gather(graph.edges[1], index) if wide else splat(0))
     for change in range(count):
+        rolled()
         touched = _meet(_noted(changes, 2 * change, wide), vertex)
         row = _xor(row, _only(touched, _noted(changes, 2 * change + 1, wide)))
     return row
@@ -91,6 +119,11 @@ def _note(changes: Array, change: int, rows: Sets, by: Sets, wide: bool) -> None
 def _noted(changes: Array, index: int, wide: bool) -> Sets:
     at = 2 * WIDTH * index
     return load(changes, at), (load(changes, at + WIDTH) if wide else splat(0))
+
+
+@inlined
+def _from_columns(words: Array, first: int, wide: bool) -> Sets:
+    return load(words[0], first), (load(words[1], first) if wide else splat(0))
 
 
 @inlined

@@ -8,26 +8,18 @@ generator.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from noisymagic.kernels.bits import (
-    copy_into,
-    fill,
-    get_bit,
-    highest_bit,
-    lowest_bit,
-    pack_rows,
-    words_for,
-    xor_into,
-)
+from noisymagic.kernels.bits import copy_into, fill, lowest_bit, words_for, xor_into
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.lanes import WIDTH, aligned_zeros, keep, splat, store
 from noisymagic.kernels.stopping import stopped
 from noisymagic.kernels.streams import random_word
-from noisymagic.magic.doubling import MAX_DEPTH, Terms, draw_term
+from noisymagic.magic.doubling import Terms, draw_term
 from noisymagic.qubits.gauss.eight_sums import CHANGE_WORDS, MAX_SITES, eight_sums
 from noisymagic.qubits.gauss.graph import (
     FAR,
@@ -38,45 +30,37 @@ from noisymagic.qubits.gauss.graph import (
     select_term,
     sum_out,
 )
-from noisymagic.qubits.gauss.sliced import (
-    EIGHTH_ROOTS,
-    LANE_LEVELS,
-    add_up,
-    copy_state,
-    eliminate,
-    get,
-    put,
-    spread,
-    state_words,
+from noisymagic.qubits.gauss.sliced import LANE_LEVELS, spread
+from noisymagic.qubits.gauss.totals import EIGHTH_ROOTS, add_up
+from noisymagic.qubits.gauss.tree import (
+    LEVELS,
+    Batches,
+    descend,
+    new_batches,
+    reach_leaf,
+    span_generators,
 )
 
 GROUP_LEVELS = 3  # 2^3 terms in a group
 _LANES_WITH_GENERATOR = (0b10101010, 0b11001100, 0b11110000)
 
 _POWERS = 2.0 ** (np.arange(-32, 32) / 2)
-_TERMS = np.arange(1 << LANE_LEVELS)
-# Value j has the terms of a batch that include generator j.
-_WITH_GENERATOR = pack_rows(_TERMS >> np.arange(LANE_LEVELS)[:, None] & 1).ravel()
-# Row j has the new terms of level j, and the last row all of them.
-_LEVELS = pack_rows(np.vstack([_TERMS >> np.arange(LANE_LEVELS)[:, None] == 1, _TERMS >= 0]))
 
-# The tree's generators start low and this far apart. That costs some 40% more terms than pivots at
-# the top would, and makes each batch several times cheaper.
-_LOWEST_PIVOT, _PIVOT_GAP = 11, 6
+# The tree's generators start low and rise by these steps, the last one repeated. That costs more
+# terms than pivots at the top would, and makes each batch many times cheaper.
+_STAIRS = (5, 5, 6)
 
 
+@functools.lru_cache(maxsize=4096)
 def staircase_pivots(sites: int, depth: int) -> Array:
     """Return the pivots of the generators: nine at the top, the others rising from below."""
-    lanes = np.arange(sites - 1, sites - 1 - min(depth, LANE_LEVELS), -1)
-    tree = np.arange(depth - len(lanes))
-    return np.append(lanes, np.minimum(_LOWEST_PIVOT + _PIVOT_GAP * tree, sites - depth + tree))
-
-
-class Batches(NamedTuple):
-    states: Array  # the one being worked on, then one saved at each branching of the tree
-    scratch: Array
-    sides: Array  # one value for each vertex
-    forks: Array  # how many vertices are left at each branching
+    pivots, stair = list(range(sites - 1, sites - 1 - min(depth, LANE_LEVELS), -1)), 0
+    for level in range(depth - LANE_LEVELS):
+        stair += _STAIRS[min(level, len(_STAIRS) - 1)]
+        pivots.append(min(stair, sites - depth + level))
+    shared = np.array(pivots, np.int64)
+    shared.flags.writeable = False
+    return shared
 
 
 class Group(NamedTuple):
@@ -98,12 +82,7 @@ def new_amplitudes(
     max_sites: int, max_depth: int, coin_words: int, first_batched: Array
 ) -> Amplitudes:
     words = words_for(max_sites) + coin_words
-    batches = Batches(
-        aligned_zeros((1 + max(0, max_depth - LANE_LEVELS), state_words(max_sites))),
-        aligned_zeros((4, WIDTH * (max_sites + 1))),
-        aligned_zeros((WIDTH * (max_sites + 1),)),
-        np.zeros(MAX_DEPTH, np.int64),
-    )
+    batches = new_batches(max_sites, max_depth)
     graph, work = new_graph(max_sites, words), new_graph(max_sites, words)
     group = Group(
         aligned_zeros((words_for(max_sites), WIDTH)),
@@ -213,7 +192,7 @@ def level_sum(
     for _ in range(1 << max(0, level - LANE_LEVELS)):
         if level >= LANE_LEVELS or level == amplitudes.first_batched[size]:
             _run_batch(batches, amplitudes.graph, terms, stream, stop)
-        result += add_up(batches.states[0], size, _LEVELS[min(level, LANE_LEVELS)], scale)
+        result += add_up(batches.states[0], size, LEVELS[min(level, LANE_LEVELS)], scale)
         if stopped(stop):
             break
     return result
@@ -223,76 +202,31 @@ def level_sum(
 def _run_batch(batches: Batches, graph: Graph, terms: Terms, stream: Array, stop: Array) -> None:
     size = terms.sites[0]
     if terms.subspace:
-        _span_generators(batches.sides, terms)
+        span_generators(batches.sides, terms, LANE_LEVELS)
         copy_into(terms.current, terms.first)
     else:
         _draw_sides(batches.sides, terms, stream)
         fill(terms.current, 0)
     spread(batches.states[0], graph, size)
-    _descend(batches, terms.current, size, 0, stop)
-
-
-@inlined
-def _descend(batches: Batches, term: Array, size: int, down_to: int, stop: Array) -> None:
-    for vertex in range(size - 1, down_to - 1, -1):
-        if not stopped(stop):
-            eliminate(
-                batches.states[0], batches.scratch, vertex, batches.sides, get_bit(term, vertex)
-            )
+    descend(batches, batches.states[0], terms.current, size, 0, stop)
 
 
 @kernel
 def _sum_tree(
     batches: Batches, graph: Graph, terms: Terms, level: int, scale: int, stop: Array
 ) -> complex:
-    """Visit the cosets in Gray order. A generator changes nothing above its pivot.
-
-    From the tenth generator on the pivots must rise, as those of `staircase_pivots` do.
-    """
-    size, state, term = terms.sites[0], batches.states[0], terms.current
-    branchings = level - LANE_LEVELS
-    for branch in range(branchings):
-        batches.forks[branch] = _length(terms.generators[LANE_LEVELS + branch])
-    _span_generators(batches.sides, terms)
-    copy_into(term, terms.first)
-    xor_into(term, terms.generators[level])
-    spread(state, graph, size)
+    size, branchings = terms.sites[0], level - LANE_LEVELS
+    span_generators(batches.sides, terms, LANE_LEVELS)
+    copy_into(terms.current, terms.first)
+    xor_into(terms.current, terms.generators[level])
+    spread(batches.states[0], graph, size)
     result = 0j
     for leaf in range(1 << branchings):
-        left, resumed = size, branchings
-        if leaf:
-            resumed = lowest_bit(leaf)
-            left = batches.forks[resumed]
-            xor_into(term, terms.generators[LANE_LEVELS + resumed])
-            copy_state(state, batches.states[1 + resumed], left)
-        for branch in range(resumed - 1, -1, -1):
-            _descend(batches, term, left, batches.forks[branch], stop)
-            left = batches.forks[branch]
-            copy_state(batches.states[1 + branch], state, left)
-        _descend(batches, term, left, 0, stop)
+        state = batches.states[reach_leaf(batches, terms, leaf, branchings, stop)]
         if stopped(stop):
             break
-        result += add_up(state, size, _LEVELS[LANE_LEVELS], scale)
+        result += add_up(state, size, LEVELS[LANE_LEVELS], scale)
     return result
-
-
-@inlined
-def _length(words: Array) -> int:
-    """Return the index after the highest one of a nonzero bit set."""
-    word = len(words) - 1
-    while not words[word]:
-        word -= 1
-    return 64 * word + highest_bit(words[word]) + 1
-
-
-@kernel
-def _span_generators(sides: Array, terms: Terms) -> None:
-    """Generators past the shot's depth are stale, but no level adds up their terms."""
-    for vertex in range(terms.sites[0]):
-        side = splat(0)
-        for level in range(LANE_LEVELS):
-            side ^= get(_WITH_GENERATOR, level) & -get_bit(terms.generators[level], vertex)
-        put(sides, vertex, side)
 
 
 @kernel

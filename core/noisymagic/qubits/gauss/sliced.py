@@ -10,26 +10,32 @@ ODD, HIGH and SWAPPED bits and its edges to the lower vertices.
 
 from __future__ import annotations
 
-import cmath
-import math
-
-import numpy as np
-
-from noisymagic.kernels.bits import get_bit, highest_bit
+from noisymagic.kernels.bits import get_bit
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.kernels.lanes import WIDTH, Lanes, load, nonzero, popcounts, splat, store, total
+from noisymagic.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    load,
+    nonzero,
+    splat,
+    store,
+)
+from noisymagic.kernels.unrolling import rolled
 from noisymagic.qubits.gauss.graph import HIGH, ODD, SWAPPED, Graph
 
-LANE_LEVELS = 9  # 2^9 terms in a batch
+LANE_LEVELS = 9
+BATCH = 1 << LANE_LEVELS
 
 # The running amplitude: three bits of phase, whether it vanished, and a binary count of root_twos.
-_PHASE, _VANISHED, _ROOT_TWOS, _HEADER = 0, 3, 4, 24
+PHASE, VANISHED, ROOT_TWOS, _HEADER = 0, 3, 4, 24
 _EDGES = 3
 
 # Rows of the scratch array, each with one value for every vertex.
-_NEAR, _FAR, _PARTNER, _MIXED = range(4)
+_PARTNER, _MIXED = range(2)
 
-EIGHTH_ROOTS = np.array([cmath.exp(1j * math.pi / 4 * phase) for phase in range(8)])
+# A dense graph needs about this many candidates for partners. A fixed number is easier to predict.
+_ALWAYS_SEARCHED = 8
+_ALWAYS_CARRIED = 2  # digits of root_twos, likewise
 
 
 def state_words(size: int) -> int:
@@ -39,6 +45,11 @@ def state_words(size: int) -> int:
 @inlined
 def _row(vertex: int) -> int:
     return _HEADER + (vertex * (vertex + 5) >> 1)
+
+
+@inlined
+def high_index(vertex: int) -> int:
+    return _row(vertex) + HIGH
 
 
 @inlined
@@ -66,6 +77,7 @@ def spread(state: Array, graph: Graph, size: int) -> None:
         for kind in (ODD, HIGH, SWAPPED):
             put(state, row + kind, splat(-get_bit(graph.masks[kind], vertex)))
         for lower in range(vertex):
+            rolled()
             edge = graph.edges[lower >> 6, vertex] >> (lower & 63) & 1
             put(state, row + _EDGES + lower, splat(-edge))
 
@@ -82,108 +94,125 @@ def eliminate(state: Array, scratch: Array, vertex: int, sides: Array, flip: int
     row = _row(vertex)
     inside = get(sides, vertex) ^ get(state, row + SWAPPED) ^ -flip
     odd, sign = inside & get(state, row + ODD), get(state, row + HIGH)
-    for lower in range(vertex):
-        put(scratch[_NEAR], lower, get(state, row + _EDGES + lower) & inside)
-    searched, alone = _choose_partners(scratch, vertex, inside & ~odd)
-    partner_odd, partner_high = _gather_partners(state, scratch, vertex, searched)
-
-    # Each neighbour's d gains `low` + 2 `high`.
+    nears, partners, mixeds = state[WIDTH * (row + _EDGES) :], scratch[_PARTNER], scratch[_MIXED]
+    searched, alone, partner_odd, partner_high = _choose_partners(
+        state, nears, partners, vertex, inside & ~odd
+    )
     low = odd | partner_odd
-    high = (odd & ~sign) | (partner_high ^ (sign & partner_odd))
-    for lower in range(vertex):
-        near, far, at = get(scratch[_NEAR], lower), get(scratch[_FAR], lower), _row(lower)
-        carry = near & (high ^ (low & get(state, at + ODD)))
-        _flip(state, at + HIGH, carry ^ (far & (sign ^ near)))
-        _flip(state, at + ODD, near & low)
-        put(scratch[_MIXED], lower, far ^ (near & low))
-    _update_edges(state, scratch, vertex)
+    gain = low, (odd & ~sign) | (partner_high ^ (sign & partner_odd)), sign
+    # Rows go two at a time, and share their loads. An odd one out is row 0, which has no edges.
+    if vertex & 1:
+        far = _far_by_higher(state, partners, 0, 1, searched)[0] ^ _own_bit(state, partners, 0)
+        put(mixeds, 0, _update_d(state, 0, get(nears, 0) & inside, far, gain))
+    for lower in range(vertex & 1, vertex, 2):
+        near, edges = get(nears, lower) & inside, _row(lower) + _EDGES
+        next_near, next_edges = get(nears, lower + 1) & inside, _row(lower + 1) + _EDGES
+        far, next_far = _fars(state, partners, lower, searched)
+        mixed = _update_d(state, lower, near, far, gain)
+        put(mixeds, lower, mixed)
+        put(mixeds, lower + 1, _update_d(state, lower + 1, next_near, next_far, gain))
+        _flip(state, next_edges + lower, (next_near & mixed) ^ (next_far & near))
+        for other in range(lower):
+            rolled()
+            mixed, other_near = get(mixeds, other), get(nears, other)
+            _flip(state, edges + other, (near & mixed) ^ (far & other_near))
+            _flip(state, next_edges + other, (next_near & mixed) ^ (next_far & other_near))
     _add_phase(state, odd, sign & low, sign & (odd | partner_high))
     _count_alone(state, alone, sign)
 
 
 @inlined
-def _choose_partners(scratch: Array, size: int, even: Lanes) -> tuple[int, Lanes]:
-    """Pair each even term with its lowest neighbour. Return how far that went, and who has none."""
-    searched = 0
-    while searched < size and nonzero(even):
-        partner = even & get(scratch[_NEAR], searched)
-        put(scratch[_PARTNER], searched, partner)
+def _choose_partners(
+    state: Array, nears: Array, partners: Array, size: int, even: Lanes
+) -> tuple[int, Lanes, Lanes, Lanes]:
+    """Pair each even term with its lowest neighbour, and swap that partner.
+
+    Return how many vertices were tried (all but an even number), the terms with no neighbour, and
+    the partners' ODD and HIGH.
+    """
+    searched, odd, high = 0, splat(0), splat(0)
+    while searched < size and (
+        searched < _ALWAYS_SEARCHED or (size ^ searched) & 1 or nonzero(even)
+    ):
+        rolled()
+        row, partner = _row(searched), even & get(nears, searched)
+        put(partners, searched, partner)
         even ^= partner
-        searched += 1
-    return searched, even
-
-
-@inlined
-def _gather_partners(state: Array, scratch: Array, size: int, searched: int) -> tuple[Lanes, Lanes]:
-    """Put each term's partner's neighbours in FAR and swap the partner. Return its d."""
-    partners, fars = scratch[_PARTNER], scratch[_FAR]
-    for vertex in range(searched, size):
-        far, edges = splat(0), _row(vertex) + _EDGES
-        for lower in range(searched):
-            far ^= get(partners, lower) & get(state, edges + lower)
-        put(fars, vertex, far)
-    odd = high = splat(0)
-    for vertex in range(searched):
-        row, partner = _row(vertex), get(partners, vertex)
         odd ^= partner & get(state, row + ODD)
         high ^= partner & get(state, row + HIGH)
-        far = partner & ~get(state, row + ODD)  # This own bit makes the update rewire the partner.
-        for lower in range(vertex):
-            edge = get(state, row + _EDGES + lower)
-            far ^= get(partners, lower) & edge
-            _flip(fars, lower, partner & edge)
-        put(fars, vertex, far)
         _flip(state, row + HIGH, partner)
         _flip(state, row + SWAPPED, partner)
-    return odd, high
+        searched += 1
+    return searched, even, odd, high
 
 
 @inlined
-def _update_edges(state: Array, scratch: Array, size: int) -> None:
-    nears, mixeds = scratch[_NEAR], scratch[_MIXED]
-    for vertex in range(1, size):
-        near, far, edges = get(nears, vertex), get(scratch[_FAR], vertex), _row(vertex) + _EDGES
-        for lower in range(vertex):
-            _flip(state, edges + lower, (near & get(mixeds, lower)) ^ (far & get(nears, lower)))
+def _fars(state: Array, partners: Array, vertex: int, searched: int) -> tuple[Lanes, Lanes]:
+    """Return the terms whose partner is a neighbour of `vertex`, and the same for the next vertex.
+
+    No row from `vertex` on may have changed yet.
+    """
+    edges, next_edges = _row(vertex) + _EDGES, _row(vertex + 1) + _EDGES
+    far = next_far = splat(0)
+    if vertex < searched:
+        far, next_far = _far_by_higher(state, partners, vertex, vertex + 2, searched)
+        between = get(state, next_edges + vertex)
+        far ^= _own_bit(state, partners, vertex) ^ (between & get(partners, vertex + 1))
+        next_far ^= _own_bit(state, partners, vertex + 1) ^ (between & get(partners, vertex))
+    for lower in range(min(vertex, searched)):
+        rolled()
+        far ^= get(partners, lower) & get(state, edges + lower)
+        next_far ^= get(partners, lower) & get(state, next_edges + lower)
+    return far, next_far
+
+
+@inlined
+def _far_by_higher(
+    state: Array, partners: Array, vertex: int, start: int, end: int
+) -> tuple[Lanes, Lanes]:
+    """Return the parts of `_fars` that come from the partners `start` to `end` - 1."""
+    edge, far, next_far = _row(start) + _EDGES + vertex, splat(0), splat(0)
+    for higher in range(start, end):
+        rolled()
+        far ^= get(partners, higher) & get(state, edge)
+        next_far ^= get(partners, higher) & get(state, edge + 1)
+        edge += _EDGES + higher
+    return far, next_far
+
+
+@inlined
+def _own_bit(state: Array, partners: Array, vertex: int) -> Lanes:
+    """An even partner counts as its own neighbour, which makes the update rewire it."""
+    return get(partners, vertex) & ~get(state, _row(vertex) + ODD)
+
+
+@inlined
+def _update_d(
+    state: Array, vertex: int, near: Lanes, far: Lanes, gain: tuple[Lanes, Lanes, Lanes]
+) -> Lanes:
+    """A neighbour's d gains low + 2 high. Return the vertex's bit in what neighbours' rows gain."""
+    row, (low, high, sign) = _row(vertex), gain
+    carry = near & (high ^ (low & get(state, row + ODD)))
+    _flip(state, row + HIGH, carry ^ (far & (sign ^ near)))
+    _flip(state, row + ODD, near & low)
+    return far ^ (near & low)
 
 
 @inlined
 def _add_phase(state: Array, ones: Lanes, twos: Lanes, fours: Lanes) -> None:
-    old_ones, old_twos = get(state, _PHASE), get(state, _PHASE + 1)
+    old_ones, old_twos = get(state, PHASE), get(state, PHASE + 1)
     carry = old_ones & ones
-    put(state, _PHASE, old_ones ^ ones)
-    put(state, _PHASE + 1, old_twos ^ twos ^ carry)
-    _flip(state, _PHASE + 2, fours ^ (old_twos & twos) ^ (carry & (old_twos ^ twos)))
+    put(state, PHASE, old_ones ^ ones)
+    put(state, PHASE + 1, old_twos ^ twos ^ carry)
+    _flip(state, PHASE + 2, fours ^ (old_twos & twos) ^ (carry & (old_twos ^ twos)))
 
 
 @inlined
 def _count_alone(state: Array, alone: Lanes, sign: Lanes) -> None:
     """An even vertex with no neighbour gives sqrt(2) for d = 0, and 0 for d = 2."""
-    put(state, _VANISHED, get(state, _VANISHED) | (alone & sign))
-    carry, digit = alone & ~sign, _ROOT_TWOS
-    while nonzero(carry):
+    put(state, VANISHED, get(state, VANISHED) | (alone & sign))
+    carry, digit = alone & ~sign, ROOT_TWOS
+    while digit < ROOT_TWOS + _ALWAYS_CARRIED or nonzero(carry):
         old = get(state, digit)
         put(state, digit, old ^ carry)
         carry, digit = carry & old, digit + 1
-
-
-@kernel
-def add_up(state: Array, size: int, wanted: Array, scale: int) -> complex:
-    """Sum the finished amplitudes of the terms in the value `wanted`, over sqrt(2)^scale."""
-    left = get(wanted, 0) & ~get(state, _VANISHED)
-    ones, twos, fours = get(state, _PHASE), get(state, _PHASE + 1), get(state, _PHASE + 2)
-    result, root_twos = 0j, 0
-    while nonzero(left):
-        here = left
-        for digit in range(highest_bit(size) + 1):
-            here &= get(state, _ROOT_TWOS + digit) ^ ((root_twos >> digit & 1) - 1)
-        left ^= here
-        if nonzero(here):
-            roots = 0j
-            for phase in range(4):
-                aligned = here & (ones ^ ((phase & 1) - 1)) & (twos ^ ((phase >> 1) - 1))
-                count = total(popcounts(aligned & ~fours) - popcounts(aligned & fours))
-                roots += count * EIGHTH_ROOTS[phase]
-            result += roots * math.sqrt(2) ** (root_twos - scale)
-        root_twos += 1
-    return result

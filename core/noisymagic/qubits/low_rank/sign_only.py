@@ -30,6 +30,8 @@ from noisymagic.qubits.gauss.graph import (
 from noisymagic.qubits.gauss.level_sums import Amplitudes, first_amplitude, level_sum
 from noisymagic.qubits.stabilizer.flips import Sources, draw_flips
 
+_ROUND_ATTEMPTS = 512  # some milliseconds, which hides the call from Python
+
 
 class Compiled(NamedTuple):
     """A member of a site is a Pauli on its ancilla, and then an angle in [0, pi/2]."""
@@ -83,18 +85,25 @@ def _toss_coins(trajectory: Trajectory, size: int, stream: Array) -> None:
 def _propose(trajectory: Trajectory, terms: Terms, stream: Array) -> complex:
     """A term's records are uniform on an affine space. A blind guess lies in it more often than
     not; otherwise the sum is done with the coins left open, to find its equations."""
-    amplitudes, size = trajectory.amplitudes, terms.sites[0]
     trajectory.constraints[0, 0] = trajectory.inherited[0]
     while True:
-        _toss_coins(trajectory, size, stream)
-        amplitude = first_amplitude(amplitudes, terms, stream)
+        _toss_coins(trajectory, terms.sites[0], stream)
+        amplitude = first_amplitude(trajectory.amplitudes, terms, stream)
         if amplitude:
             return amplitude
-        words = ((size + 63) >> 6) + len(trajectory.coins)
-        copy_graph(amplitudes.work, amplitudes.graph, size, words)
-        copy_into(amplitudes.work.masks[HIGH], trajectory.high)
-        select_term(amplitudes.work, terms.first, size, words)
-        sum_out(amplitudes.work, size, words, trajectory.constraints)
+        constrain_to_first_term(trajectory, terms)
+
+
+@inlined
+def constrain_to_first_term(trajectory: Trajectory, terms: Terms) -> None:
+    """Overwrite the constraints with those of the records that `terms.first` can give."""
+    work, size = trajectory.amplitudes.work, terms.sites[0]
+    words = ((size + 63) >> 6) + len(trajectory.coins)
+    trajectory.constraints[0, 0] = trajectory.inherited[0]
+    copy_graph(work, trajectory.amplitudes.graph, size, words)
+    copy_into(work.masks[HIGH], trajectory.high)
+    select_term(work, terms.first, size, words)
+    sum_out(work, size, words, trajectory.constraints)
 
 
 @inlined
@@ -113,37 +122,50 @@ def run_shots(
     space: Workspace,
     seed: int,
     first: int,
-    rounds: tuple[int, int, int],
+    rounds: tuple[int, int],
     flips: Array,
     stop: Array,
 ) -> tuple[int, int]:
     """Fill `flips`. Return how many shots finished, and any m whose subspace must be searched.
 
-    `rounds` is (first, end, attempts in each). Every round has a stream of its own, so threads
-    can share a shot's rounds; the shot is the result of the earliest round that succeeds.
+    `rounds` is (first, end). Every round of attempts has a stream of its own, so threads can
+    share a shot's rounds; the shot is the result of the earliest round that succeeds.
     """
     trajectory, terms, stream = space.trajectory, space.terms, space.stream
     for shot in range(len(flips)):
-        reseed(stream, seed, first + shot, 0)
-        draw_flips(compiled.sources, flips[shot], stream)
-        magic = draw_trajectory(compiled.ensembles, space.members, stream)
-        depth = start_terms(terms, compiled.subspaces, magic, stream)
+        depth = start_shot(compiled, space, seed, first + shot, flips[shot])
         if depth < 0:
-            return shot, magic
-        _sum_out_cliffords(compiled, space, flips[shot, compiled.coin_rows.shape[1] :])
-        _keep_magic_sites(space.whole, len(space.members), space.magic_sites[:magic], trajectory)
+            return shot, terms.sites[0]
         turn = rounds[0]
         while True:
             reseed(stream, seed, first + shot, 2 + turn)
-            if draw_record(trajectory, terms, depth, rounds[2], stream, stop):
+            if draw_record(trajectory, terms, depth, _ROUND_ATTEMPTS, stream, stop):
                 break
             turn += 1
             if turn == rounds[1] or stop[0]:
                 return shot, -1
-        for coin in range(len(compiled.coin_rows)):
-            if get_bit(trajectory.coins, coin):
-                xor_into(flips[shot], compiled.coin_rows[coin])
+        show_coins(compiled, trajectory.coins, flips[shot])
     return len(flips), -1
+
+
+@inlined
+def start_shot(compiled: Compiled, space: Workspace, seed: int, shot: int, flips: Array) -> int:
+    """Draw the noise, the trajectory and its terms. Return the depth, or -1 to ask for a search."""
+    stream = space.stream
+    reseed(stream, seed, shot, 0)
+    draw_flips(compiled.sources, flips, stream)
+    magic = draw_trajectory(compiled.ensembles, space.members, stream)
+    depth = start_terms(space.terms, compiled.subspaces, magic, stream)
+    _sum_out_cliffords(compiled, space, flips[compiled.coin_rows.shape[1] :])
+    _keep_magic_sites(space.whole, len(space.members), space.magic_sites[:magic], space.trajectory)
+    return depth
+
+
+@inlined
+def show_coins(compiled: Compiled, coins: Array, flips: Array) -> None:
+    for coin in range(len(compiled.coin_rows)):
+        if get_bit(coins, coin):
+            xor_into(flips, compiled.coin_rows[coin])
 
 
 @kernel

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import threading
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,17 +17,31 @@ from noisymagic.magic.budget import Budget, MagicSites, allocate
 from noisymagic.magic.certified import CertifiedSubspaces
 from noisymagic.magic.doubling import new_terms
 from noisymagic.qubits.compile.decompositions import Members, split_sides, thinned
+from noisymagic.qubits.gauss.blocks import new_blocks
 from noisymagic.qubits.gauss.graph import new_constraints, new_graph
 from noisymagic.qubits.gauss.level_sums import new_amplitudes, staircase_pivots
 from noisymagic.qubits.gauss.site_graph import SiteGraph
 from noisymagic.qubits.low_rank import pricing
+from noisymagic.qubits.low_rank.proposals import MAX_SITES, new_proposals
+from noisymagic.qubits.low_rank.screening import Screen, run_screened_shots
 from noisymagic.qubits.low_rank.sign_only import Compiled, Trajectory, Workspace, run_shots
 from noisymagic.qubits.stabilizer.flips import gather_sources, read_out
 from noisymagic.route import Player, Race, RacingRoute, Request, Samples
 
-_ROUND_ATTEMPTS = 512  # some milliseconds, which hides the call from Python
-_ALL_ROUNDS = (0, -1, _ROUND_ATTEMPTS)
+_ALL_ROUNDS = (0, -1)
 _LONG_SHOT_SECONDS = 0.01
+
+# A kernel with its workspace: (seed, first shot, rounds, flips, stop) -> (shots done, m to search).
+Sampler = Callable[[int, int, tuple[int, int], Array, Array], tuple[int, int]]
+
+
+class _Spares(threading.local):
+    """A thread's sampler, kept for its next chunk. A copy starts without, as it has views."""
+
+    sampler: Sampler | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Spares, ()
 
 
 class SignOnlyRoute(RacingRoute):
@@ -38,18 +54,16 @@ class SignOnlyRoute(RacingRoute):
         self._budget = budget or allocate(
             self._magic, request.delta, request.recipe, staircase_pivots
         )
+        self._screened = self._magic.subspace and self._budget.cutoff <= MAX_SITES
+        self._spares = _Spares()
         words = 2 * words_for(sites.size)
-        fixed = pricing.term_seconds(sites.size, words) * (
-            1 - self._budget.expected_magic / (sites.size + 1)
+        seconds = pricing.start_seconds(
+            sites.size, self._budget.expected_magic, words, len(sites.coins)
         )
-        seconds = (
-            0.5e-6
-            + sites.size * 15e-9
-            + self._budget.expected_magic**2 * 1e-9
-            + fixed
-            + len(sites.coins) * 2e-9
-            + pricing.shot_seconds(self._budget, self._magic.subspace, None)
-        )
+        if self._screened:
+            seconds += pricing.screened_shot_seconds(self._budget)
+        else:
+            seconds += pricing.shot_seconds(self._budget, self._magic.subspace, None)
         route = "subspace" if self._magic.subspace else "independent"
         self.estimate = pricing.estimate(
             route, self._budget, seconds, 16.0 * words * sites.size, request
@@ -58,7 +72,10 @@ class SignOnlyRoute(RacingRoute):
 
     def sample(self, seed: int, first: int, count: int, stop: Array) -> Samples:
         flips = np.zeros((count, len(self._sites.base)), np.int64)
-        done = self._run(self._workspace(), seed, first, _ALL_ROUNDS, flips, stop)
+        sampler = self._spares.sampler or self._sampler()
+        if self._screened:  # The other's workspace can be too large to keep.
+            self._spares.sampler = sampler
+        done = self._run(sampler, seed, first, _ALL_ROUNDS, flips, stop)
         return self._finish(flips[:done], seed, first)
 
     def sample_racing(self, seed: int, first: int, count: int, stop: Array, race: Race) -> Samples:
@@ -71,28 +88,26 @@ class SignOnlyRoute(RacingRoute):
         return self._finish(flips, seed, first)
 
     def _player(self, seed: int, shot: int) -> Player:
-        space = self._workspace()
+        sampler = self._sampler()
 
         def play(turn: int, stop: Array) -> Array | None:
             flips = np.zeros((1, len(self._sites.base)), np.int64)
-            done = self._run(space, seed, shot, (turn, turn + 1, _ROUND_ATTEMPTS), flips, stop)
+            done = self._run(sampler, seed, shot, (turn, turn + 1), flips, stop)
             return flips[0] if done else None
 
         return play
 
     def _run(
         self,
-        space: Workspace,
+        sampler: Sampler,
         seed: int,
         first: int,
-        rounds: tuple[int, int, int],
+        rounds: tuple[int, int],
         flips: Array,
         stop: Array,
     ) -> int:
-        compiled, subspaces = self._compiled
-        return subspaces.run_searching(
-            lambda done: run_shots(compiled, space, seed, first + done, rounds, flips[done:], stop),
-            stop,
+        return self._compiled[1].run_searching(
+            lambda done: sampler(seed, first + done, rounds, flips[done:], stop), stop
         )
 
     def _finish(self, flips: Array, seed: int, first: int) -> Samples:
@@ -139,6 +154,18 @@ class SignOnlyRoute(RacingRoute):
             subspaces.tables,
         )
         return compiled, subspaces
+
+    def _sampler(self) -> Sampler:
+        compiled, space = self._compiled[0], self._workspace()
+        if not self._screened:
+            return partial(run_shots, compiled, space)
+        schedule, trajectory = pricing.schedule(self._budget), space.trajectory
+        screen = Screen(
+            schedule,
+            new_proposals(int(schedule.attempts.max()), len(trajectory.coins)),
+            new_blocks(trajectory.amplitudes.batches, int(schedule.early.max())),
+        )
+        return partial(run_screened_shots, compiled, space, screen)
 
     def _workspace(self) -> Workspace:
         compiled, size, most = self._compiled[0], self._sites.size, self._budget.cutoff
