@@ -24,6 +24,7 @@ from noisymagic.qubits.low_rank import pricing
 from noisymagic.qubits.low_rank.proposals import MAX_SITES, new_proposals, propose_attempts
 from noisymagic.qubits.low_rank.sign_only import Trajectory
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
+from tests.kernels.test_interpreter import interpreted
 from tests.qubits.oracle import build, distribution, draw, request
 from tests.statistics import assert_fits, assert_rate, fits
 
@@ -159,3 +160,12 @@ def test_shots_do_not_depend_on_what_the_route_drew_before_or_on_pickling():
     whole = route.sample(1, 0, 300, new_flag()).packed
     for each in (route, pickle.loads(pickle.dumps(route))):
         assert (each.sample(1, 100, 200, new_flag()).packed == whole[100:]).all()
+
+
+def test_the_interpreter_draws_the_same_shots():
+    lowered = lower(build(4, 4, circuit(turns(False)[:5], [np.pi / 4] * 5), 0.05), merge=False)
+    route = SignOnlyRoute(site_graph(sign_map(lowered, 1)), request(4))
+    with interpreted() as names:
+        found = [route.sample(1, shot, 1, new_flag()).packed for shot in range(4)]
+    assert "run_screened_shots" in names
+    assert (np.concatenate(found) == route.sample(1, 0, 4, new_flag()).packed).all()
