@@ -13,6 +13,7 @@ from noisymagic.qubits.compile.lowering import lower
 from noisymagic.qubits.compile.signs import sign_map
 from noisymagic.qubits.gauss.level_sums import staircase_pivots
 from noisymagic.qubits.gauss.site_graph import site_graph
+from noisymagic.qubits.low_rank import sign_only_route
 from noisymagic.qubits.low_rank.adaptive_route import AdaptiveRoute
 from noisymagic.qubits.low_rank.sign_only_route import SignOnlyRoute
 from tests.qubits.oracle import build, distribution, draw, request
@@ -64,9 +65,10 @@ def error_words(depth):
     return chances, words
 
 
-@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize(("adaptive", "screened"), [(False, True), (False, False), (True, False)])
 @pytest.mark.parametrize("depth", [0, 1, 2, 3, 6])
-def test_a_subspace_gives_errors_on_words_of_its_dual(adaptive, depth):
+def test_a_subspace_gives_errors_on_words_of_its_dual(monkeypatch, adaptive, screened, depth):
+    monkeypatch.setattr(sign_only_route, "MAX_SITES", SITES if screened else 0)
     angles = np.full(SITES, np.pi / 4)
     chances, words = error_words(depth)
     counts = sample(angles, adaptive, depth)

@@ -12,14 +12,7 @@ from __future__ import annotations
 
 from noisymagic.kernels.bits import get_bit
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    load,
-    nonzero,
-    splat,
-    store,
-)
+from noisymagic.kernels.lanes import WIDTH, Lanes, load, nonzero, splat, store
 from noisymagic.kernels.unrolling import rolled
 from noisymagic.qubits.gauss.graph import HIGH, ODD, SWAPPED, Graph
 

@@ -36,7 +36,7 @@ Sampler = Callable[[int, int, tuple[int, int], Array, Array], tuple[int, int]]
 
 
 class _Spares(threading.local):
-    """A thread's sampler, kept for its next chunk. A copy starts without, as it has views."""
+    """A thread's sampler, kept for its next chunk. Pickling drops it: its arrays share memory."""
 
     sampler: Sampler | None = None
 
