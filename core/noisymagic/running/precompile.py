@@ -6,8 +6,9 @@ import math
 import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from noisymagic.fermions.routes import fermion_routes
 from noisymagic.kernels.stopping import new_flag
 from noisymagic.noise import Dephasing
 from noisymagic.program.builder import ProgramBuilder
+from noisymagic.program.ops import Program
 from noisymagic.program.selection import Selection
 from noisymagic.qubits.checks.routes import checked_routes
 from noisymagic.qubits.compile.lowering import lower
@@ -26,7 +28,7 @@ from noisymagic.qubits.narrowing.narrowed import narrowed
 from noisymagic.qubits.routes import qubit_routes
 from noisymagic.qubits.vector.fusion import read_unitary
 from noisymagic.qubits.vector.route import VectorRoute
-from noisymagic.route import Request, Route, TallyRoute
+from noisymagic.route import Request, Route, SharedChunkRoute, TallyRoute
 from noisymagic.running.error_rates import error_rate
 from noisymagic.running.expectations import prepare_expectations
 from noisymagic.running.faults import fewest_faults
@@ -34,7 +36,7 @@ from noisymagic.running.options import Options
 from noisymagic.running.planning.resources import usable_cores
 from noisymagic.running.reading import Reading, read
 
-_QUBITS, _MEMORY = 6, 1e9
+_QUBITS, _WIDE, _MEMORY = 6, 19, 1e9  # A wide register takes its steps in tiles.
 _NOISE = Dephasing(0.05)
 _DAMPING = [np.diag([1, 0.8]), np.array([[0, 0.6], [0, 0]])]
 
@@ -53,26 +55,30 @@ def _compile(name: str) -> str:
     return name
 
 
-def _write_gates(builder: ProgramBuilder, faults: bool = False, qubits: int = _QUBITS) -> None:
+def _write_gates(builder: ProgramBuilder, faults: bool = False, angle: float = math.pi / 4) -> None:
+    qubits = builder.num_qubits
     for step in range(4 * qubits):
         first, second = step % qubits, (step + 1 + step // qubits) % qubits
         builder.clifford("h", first)
-        builder.rotate("Z", [first], math.pi / 4)
+        builder.rotate("Z", [first], angle)
         if faults:
             builder.pauli_channel({"X": 0.01, "Z": 0.01}, [first])
         builder.clifford("cx", first, second)
 
 
-def _write_circuit(builder: ProgramBuilder, faults: bool = False, branch: bool = False) -> None:
-    _write_gates(builder, faults)
-    bits = builder.new_bits(_QUBITS, output=True)
-    for qubit, bit in enumerate(bits):
+def _circuit(
+    qubits: int = _QUBITS, faults: bool = True, angle: float = math.pi / 4, branch: bool = False
+) -> Program:
+    builder = ProgramBuilder(qubits, _NOISE if faults else Dephasing(0))
+    _write_gates(builder, faults, angle)
+    for qubit, bit in enumerate(builder.new_bits(qubits, output=True)):
         builder.measure("Z", [qubit], bit)
-        if faults:
+        if faults and qubit < 4:
             builder.misread([bit], np.array([[0.9, 0.1], [0.1, 0.9]]))
         if branch:
             with builder.only_if(bit):
-                builder.clifford("h", (qubit + 1) % _QUBITS)
+                builder.clifford("h", (qubit + 1) % qubits)
+    return builder.finish()
 
 
 def _write_modes(builder: ProgramBuilder) -> None:
@@ -83,22 +89,29 @@ def _write_modes(builder: ProgramBuilder) -> None:
         builder.measure("Z", [mode], bit)
 
 
-def _sample(routes: Iterable[Route | TallyRoute]) -> None:
-    for route in routes:
-        draw = route.tally if isinstance(route, TallyRoute) else route.sample
-        draw(0, 0, min(64, route.estimate.chunk_shots), new_flag())
+def _sample(routes: Iterable[Route | TallyRoute], shots: int = 64) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        for route in routes:
+            chunk = 0, 0, min(shots, route.estimate.chunk_shots), new_flag()
+            (route.tally if isinstance(route, TallyRoute) else route.sample)(*chunk)
+            if isinstance(route, SharedChunkRoute):
+                route.sample_together(*chunk, pool, 2)
 
 
-def _qubit_routes(method: str, branch: bool = False) -> None:
-    program = read(partial(_write_circuit, faults=True, branch=branch), _QUBITS, _NOISE).program
-    _sample(qubit_routes(program, Request(10**6, 0.01, method, "tight", _MEMORY)))
+def _request(method: str, shots: int = 10**6) -> Request:
+    return Request(shots, 0.01, method, "tight", _MEMORY)
+
+
+def _low_rank_routes(**changes: Any) -> None:
+    _sample(qubit_routes(_circuit(**changes), _request("low_rank")))
 
 
 def _exact_routes() -> None:
-    _qubit_routes("exact")
-    program = read(_write_circuit, _QUBITS, Dephasing(0)).program
-    request, signs = Request(64, 0.0, "exact", "tight", _MEMORY), sign_map(lower(program, True), 64)
-    unitary, frames = read_unitary(program), compile_frames(program, _MEMORY)
+    _sample(qubit_routes(_circuit(), _request("exact")), shots=10**4)
+    _sample(qubit_routes(_circuit(_WIDE, faults=False), _request("exact")))
+    program, request = _circuit(faults=False), _request("exact", 64)
+    signs, unitary = sign_map(lower(program, merge=True), 64), read_unitary(program)
+    frames = compile_frames(_circuit(), _MEMORY)
     assert signs and unitary and frames
     _sample([VectorRoute(program, unitary, request), frame_route(frames, request)])
     narrowed(signs)
@@ -107,12 +120,11 @@ def _exact_routes() -> None:
 
 def _gaussian_routes() -> None:
     program = read(_write_modes, 4, _NOISE, fermionic=True).program
-    _sample(fermion_routes(program, Request(64, 0.0, "exact", "tight", _MEMORY)))
+    _sample(fermion_routes(program, _request("exact", 64)))
 
 
 def _post_selection() -> None:
-    program = read(partial(_write_circuit, faults=True), _QUBITS, _NOISE).program
-    selection = Selection({0: 0, 1: 0}, {2: 0})
+    program, selection = _circuit(), Selection({0: 0, 1: 0}, {2: 0})
     _sample(
         checked_routes(program, Request(10**6, 0.0, "auto", "tight", _MEMORY, selection, "kept"))
     )
@@ -123,7 +135,7 @@ def _post_selection() -> None:
 
 def _expectation_values() -> None:
     def write(builder: ProgramBuilder) -> None:
-        _write_gates(builder, faults=True, qubits=builder.num_qubits)
+        _write_gates(builder, faults=True)
         builder.channel(_DAMPING, [0], "The damping")
 
     for translate, qubits in ((write, _QUBITS), (write, 40), (_write_gates, _QUBITS)):
@@ -135,7 +147,8 @@ _FAMILIES: dict[str, Callable[[], None]] = {
     "the exact engine": _exact_routes,
     "post-selection and error rates": _post_selection,
     "the Gaussian engine": _gaussian_routes,
-    "the low-rank engine": partial(_qubit_routes, "low_rank"),
-    "the low-rank engine with feed-forward": partial(_qubit_routes, "low_rank", branch=True),
+    "the low-rank engine for T gates": _low_rank_routes,
+    "the low-rank engine for other angles": partial(_low_rank_routes, angle=0.1),
+    "the low-rank engine with feed-forward": partial(_low_rank_routes, branch=True),
     "expectation values": _expectation_values,
 }

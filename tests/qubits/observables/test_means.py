@@ -73,7 +73,7 @@ def test_every_route_gives_the_density_matrix_s_means(kinds, p, seed):
 def test_keys_of_several_words_give_the_product_of_independent_blocks():
     rng, wanted, letters = np.random.default_rng(5), 1.0, ""
     operations = []
-    for block in range(30):
+    while (block := len(letters) // 3) < 30:
         own = [random_operation(3, rng, NOISY) for _ in range(12)]
         rho = density_matrix(3, own, 0.1)
         means = {
@@ -81,6 +81,8 @@ def test_keys_of_several_words_give_the_product_of_independent_blocks():
             for each in itertools.product("XYZ", repeat=3)
         }
         best = max(means, key=lambda each: abs(means[each]))
+        if abs(means[best]) < 1e-9:  # A block whose mean is 0 would hide all the others.
+            continue
         wanted, letters = wanted * means[best], letters + best
         for kind, *fields in own:
             place = 0 if kind == "reset" else 1

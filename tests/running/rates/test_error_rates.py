@@ -156,12 +156,18 @@ def test_a_seed_gives_one_answer_on_threads_and_executors(thinned):
 def test_little_memory_means_more_and_coarser_repeats(monkeypatch):
     reading, weigh, thresholds = circuits.cultivation(3)[0], Checked.weigh, []
 
+    def traced(*arguments):
+        tracemalloc.start()
+        repeat, peak = weigh(*arguments), tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return repeat, peak
+
     def watched(self, threshold, *rest):
         thresholds.append(threshold)
-        tracemalloc.start()
-        repeat = weigh(self, threshold, *rest)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        repeat, peak = traced(self, threshold, *rest)
+        for _ in range(3):  # Other threads of the process are traced too, so try the same again.
+            peak = min(peak, traced(self, threshold, *rest)[1]) if peak > 0.2e6 else peak
+        peaks.append(peak)
         return repeat
 
     peaks = []
