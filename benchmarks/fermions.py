@@ -8,8 +8,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import resource
-import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -18,7 +16,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate, XXPlusYYGate
 
-from benchmarks.workloads import WORKLOADS
+from benchmarks.repeats import spread
+from benchmarks.timing import peak_mb
 from noisymagic import Dephasing, ParticleLoss
 from noisymagic.noise import Noise
 from qiskit_noisymagic import FermionMagicState, NoisyMagicBackend
@@ -31,6 +30,7 @@ TERABYTE_POINTS: list[tuple[int, Noise]] = [
 ]
 # A few shots hold most of the cost, so a mean over fewer than this says little.
 FEWEST_SHOTS = 20
+SINGLE_SHOTS = 5
 
 
 def bricks(modes: int, seed: int = 1) -> Iterator[tuple[int, XXPlusYYGate]]:
@@ -69,15 +69,12 @@ def brickwork_for_aer(states: int, transmission: float) -> QuantumCircuit:
     return circuit
 
 
-def timed(backend: Any, circuit: QuantumCircuit, shots: int) -> tuple[float, dict[str, int]]:
+def timed(
+    backend: Any, circuit: QuantumCircuit, shots: int, seed: int = 1
+) -> tuple[float, dict[str, int]]:
     start = time.perf_counter()
-    counts = backend.run(circuit, shots=shots, seed_simulator=1).result().get_counts()
+    counts = backend.run(circuit, shots=shots, seed_simulator=seed).result().get_counts()
     return time.perf_counter() - start, counts
-
-
-def peak_megabytes() -> float:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def mean_particles(counts: dict[str, int]) -> float:
@@ -88,13 +85,17 @@ def terabyte_points(threads: int, seconds: float) -> None:
     print("| states | noise | planned s a shot | shots | measured s a shot | peak MB so far |")
     print("|---|---|---|---|---|---|")
     for states, noise in TERABYTE_POINTS:
-        backend = NoisyMagicBackend(magic_noise=noise, threads=threads, progress=False)
+        backend = NoisyMagicBackend(
+            magic_noise=noise, threads=threads, progress=False, max_seconds=math.inf
+        )
         circuit = brickwork(states)
         planned = backend.plan(circuit, shots=1000).seconds / 1000
-        shots, measured = int(seconds / planned), "not run | | "
-        if shots >= FEWEST_SHOTS:
-            each = timed(backend, circuit, shots)[0] / shots
-            measured = f"{shots:,} | {each:.3g} | {peak_megabytes():.0f}"
+        if (shots := int(seconds / planned)) >= FEWEST_SHOTS:
+            each = f"{timed(backend, circuit, shots)[0] / shots:.3g}"
+        else:  # A shot that runs alone has all the threads.
+            shots = SINGLE_SHOTS
+            each = spread([timed(backend, circuit, 1, seed)[0] for seed in range(shots)])
+        measured = f"{shots:,} | {each} | {peak_mb():.0f}"
         print(f"| {states} | {noise} | {planned:.3g} | {measured} |", flush=True)
 
 
@@ -112,16 +113,10 @@ def beside_aer(threads: int, aer_shots: int) -> None:
     each, counts = ours(5, 0.7, 100_000)
     print(
         f"\n5 states at transmission 0.7: {1 / each:,.0f} shots/s against Aer's "
-        f"{aer_shots / aer_seconds:.3g}, {aer_seconds / aer_shots / each:,.0f} times (target 1000)."
+        f"{aer_shots / aer_seconds:.3g}, {aer_seconds / aer_shots / each:,.0f} times."
         f"\n  Particles a shot: {mean_particles(counts):.2f} and {mean_particles(aer_counts):.2f}."
     )
-    noiseless = WORKLOADS["noiseless"]
-    yardstick, _ = timed(aer, noiseless.build(), noiseless.shots)
-    each, _ = ours(24, 0.5, 10_000)
-    print(
-        f"24 states at transmission 0.5: {each:.3g} s a shot, {each / yardstick:.2g} Y "
-        f"(target 0.03 Y), with Y = {yardstick:.3g} s."
-    )
+    print(f"24 states at transmission 0.5: {ours(24, 0.5, 10_000)[0]:.3g} s a shot.")
 
 
 def main() -> None:

@@ -71,6 +71,32 @@ WALSH_ENTRY_WORD = 3e-9
 WALSH_SHOT = 20e-9
 WALSH_PARITY = 9e-9
 
+# One Gauss sum at a time.
+GAUSS_TERM = 25e-9
+GAUSS_TERM_STEP = 8e-9
+GAUSS_TERM_STEP_WORD = 2e-9
+GAUSS_TERM_STEP_ENTRY = 0.05e-9  # for each word of each site
+# Eight at a time, for each term.
+GAUSS_GROUP_TERM = 5e-9
+GAUSS_GROUP_SITE = 1e-9
+GAUSS_GROUP_SITE_SQUARED = 0.012e-9
+GAUSS_GROUP_SECOND_WORD = 1.6  # a factor
+# A batch of 512.
+GAUSS_BATCH_SUM = 150e-9
+GAUSS_BATCH_SITE = 20e-9
+GAUSS_BATCH_SITE_SQUARED = 4e-9
+GAUSS_BATCH_SITE_CUBED = 0.12e-9
+# Screening.
+SCREEN_ATTEMPT = 50e-9  # to draw it and test it
+SCREEN_SITE = 1e-9  # for each attempt
+SCREEN_BATCH_SITE = 90e-9  # to fill a batch's slots
+SCREEN_LEAF = 400e-9  # to add up each lane
+# A sign-only shot, before its attempts.
+SIGN_ONLY_SHOT = 0.5e-6
+SIGN_ONLY_SHOT_SITE = 15e-9
+SIGN_ONLY_SHOT_MAGIC_SQUARED = 1e-9
+SIGN_ONLY_SHOT_COIN = 2e-9
+
 # The low-rank engine with feed-forward.
 ADAPTIVE_SHOT = 1e-6
 ADAPTIVE_ROW = 10e-9  # in each attempt, like the next

@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from noisymagic.fermions.determinants.lane_cofactors import new_lane_tree, sum_share
 from noisymagic.fermions.routes import fermion_routes
 from noisymagic.kernels.stopping import new_flag
+from noisymagic.magic.subspace import find_subspace
 from noisymagic.noise import Dephasing
 from noisymagic.program.builder import ProgramBuilder
 from noisymagic.program.ops import Program
@@ -73,8 +75,8 @@ def _circuit(
     _write_gates(builder, faults, angle)
     for qubit, bit in enumerate(builder.new_bits(qubits, output=True)):
         builder.measure("Z", [qubit], bit)
-        if faults and qubit < 4:
-            builder.misread([bit], np.array([[0.9, 0.1], [0.1, 0.9]]))
+        if faults:
+            builder.misread([bit], np.array([[0.9, 0.1], [0.2, 0.8] if qubit > 3 else [0.1, 0.9]]))
         if branch:
             with builder.only_if(bit):
                 builder.clifford("h", (qubit + 1) % qubits)
@@ -104,6 +106,7 @@ def _request(method: str, shots: int = 10**6) -> Request:
 
 def _low_rank_routes(**changes: Any) -> None:
     _sample(qubit_routes(_circuit(**changes), _request("low_rank")))
+    find_subspace(8, 0.99, 0.5, seed=0)
 
 
 def _exact_routes() -> None:
@@ -121,6 +124,9 @@ def _exact_routes() -> None:
 def _gaussian_routes() -> None:
     program = read(_write_modes, 4, _NOISE, fermionic=True).program
     _sample(fermion_routes(program, _request("exact", 64)))
+    # Only a very long shot would reach this.
+    matrix, sums = np.zeros((7, 12), complex), np.zeros(7, complex)
+    sum_share(new_lane_tree(3), matrix, 3, 0, 0, sums, new_flag())
 
 
 def _post_selection() -> None:
@@ -134,11 +140,16 @@ def _post_selection() -> None:
 
 
 def _expectation_values() -> None:
-    def write(builder: ProgramBuilder) -> None:
-        _write_gates(builder, faults=True)
-        builder.channel(_DAMPING, [0], "The damping")
+    """The dense state serves a deep and narrow circuit, and propagation a shallow, wide one."""
 
-    for translate, qubits in ((write, _QUBITS), (write, 40), (_write_gates, _QUBITS)):
+    def write(builder: ProgramBuilder, depth: int, noisy: bool) -> None:
+        for _ in range(depth):
+            _write_gates(builder, noisy, angle=0.3)
+        if noisy:
+            builder.channel(_DAMPING, [0], "The damping")
+
+    for qubits, depth, noisy in ((40, 1, True), (_QUBITS, 20, True), (_QUBITS, 20, False)):
+        translate = partial(write, depth=depth, noisy=noisy)
         prepare_expectations(translate, qubits, [{((0, "Z"),): 1.0}], Options()).evaluate()
 
 

@@ -10,38 +10,13 @@ import numpy as np
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.lanes import WIDTH
 from noisymagic.magic.budget import Budget
+from noisymagic.qubits import unit_costs
 from noisymagic.qubits.costs import chunk_for
 from noisymagic.qubits.gauss.eight_sums import MAX_SITES
 from noisymagic.qubits.gauss.level_sums import GROUP_LEVELS, staircase_pivots
 from noisymagic.qubits.gauss.sliced import BATCH, LANE_LEVELS, state_words
 from noisymagic.qubits.low_rank.screening import FEW_FAILURES, FEWEST_STAGE_LEVELS, Schedule
 from noisymagic.route import Estimate, Request
-
-# One Gauss sum at a time.
-TERM = 25e-9
-TERM_STEP = 8e-9
-TERM_STEP_WORD = 2e-9
-TERM_STEP_ENTRY = 0.05e-9  # for each word of each site
-# Eight at a time, for each term.
-GROUP_TERM = 5e-9
-GROUP_SITE = 1e-9
-GROUP_SITE_SQUARED = 0.012e-9
-GROUP_SECOND_WORD = 1.6  # a factor
-# A batch of 512.
-BATCH_SUM = 150e-9
-BATCH_SITE = 20e-9
-BATCH_SITE_SQUARED = 4e-9
-BATCH_SITE_CUBED = 0.12e-9
-# Screening.
-SCREEN_ATTEMPT = 50e-9  # to draw it and test it
-SCREEN_SITE = 1e-9  # for each attempt
-SCREEN_BATCH_SITE = 90e-9  # to fill a batch's slots
-SCREEN_LEAF = 400e-9  # to add up each lane
-# A sign-only shot, before its attempts.
-SHOT = 0.5e-6
-SHOT_SITE = 15e-9
-SHOT_MAGIC_SQUARED = 1e-9
-SHOT_COIN = 2e-9
 
 # An attempt on its own takes 4/3 groups of eight terms to find its record.
 _PROPOSAL_TERMS = 10.5
@@ -53,26 +28,39 @@ _EARLY_FROM_SITES = (8, 20, 36, 52, 80)  # where one more early level starts to 
 
 def term_seconds(sites: float, words: float) -> float:
     """Summing out half of the sites, one at a time."""
-    return TERM + sites / 2 * (TERM_STEP + words * (TERM_STEP_WORD + TERM_STEP_ENTRY * sites))
+    return unit_costs.GAUSS_TERM + sites / 2 * (
+        unit_costs.GAUSS_TERM_STEP
+        + words * (unit_costs.GAUSS_TERM_STEP_WORD + unit_costs.GAUSS_TERM_STEP_ENTRY * sites)
+    )
 
 
 def gauss_sum_seconds(sites: int) -> float:
     """One term's amplitude, in a group of eight."""
     if sites > MAX_SITES:
         return term_seconds(sites, math.ceil(sites / 64))
-    steps = sites * (GROUP_SITE + GROUP_SITE_SQUARED * sites)
-    return GROUP_TERM + steps * (1 if sites <= 64 else GROUP_SECOND_WORD)
+    steps = sites * (unit_costs.GAUSS_GROUP_SITE + unit_costs.GAUSS_GROUP_SITE_SQUARED * sites)
+    return unit_costs.GAUSS_GROUP_TERM + steps * (
+        1 if sites <= 64 else unit_costs.GAUSS_GROUP_SECOND_WORD
+    )
 
 
 def batch_seconds(sites: float) -> float:
-    per_site = BATCH_SITE + sites * (BATCH_SITE_SQUARED + BATCH_SITE_CUBED * sites)
-    return BATCH_SUM + sites * per_site
+    per_site = unit_costs.GAUSS_BATCH_SITE + sites * (
+        unit_costs.GAUSS_BATCH_SITE_SQUARED + unit_costs.GAUSS_BATCH_SITE_CUBED * sites
+    )
+    return unit_costs.GAUSS_BATCH_SUM + sites * per_site
 
 
 def start_seconds(sites: int, magic: float, words: int, coins: int) -> float:
     """Drawing a sign-only shot's trajectory, and summing out its Clifford sites."""
     cliffords = term_seconds(sites, words) * (1 - magic / (sites + 1))
-    return SHOT + sites * SHOT_SITE + magic**2 * SHOT_MAGIC_SQUARED + cliffords + coins * SHOT_COIN
+    return (
+        unit_costs.SIGN_ONLY_SHOT
+        + sites * unit_costs.SIGN_ONLY_SHOT_SITE
+        + magic**2 * unit_costs.SIGN_ONLY_SHOT_MAGIC_SQUARED
+        + cliffords
+        + coins * unit_costs.SIGN_ONLY_SHOT_COIN
+    )
 
 
 @functools.cache
@@ -129,11 +117,13 @@ def screened_shot_seconds(budget: Budget) -> float:
         for pivot in staircase_pivots(sites, depth)[LANE_LEVELS:].tolist():
             redone.append(2 * redone[-1] + batch_seconds(pivot + 1))
         early = min(most_early[sites], len(redone) - 1)
-        batch = batch_seconds(sites) + SCREEN_BATCH_SITE * sites
-        batch += redone[early] + SCREEN_LEAF * 2**early
+        batch = batch_seconds(sites) + unit_costs.SCREEN_BATCH_SITE * sites
+        batch += redone[early] + unit_costs.SCREEN_LEAF * 2**early
         step = max(early, FEWEST_STAGE_LEVELS)
         stages = min(max(0.0, math.log2(extent / FEW_FAILURES)), early + LANE_LEVELS) / step
-        attempt = SCREEN_ATTEMPT + SCREEN_SITE * sites + gauss_sum_seconds(sites)
+        attempt = (
+            unit_costs.SCREEN_ATTEMPT + unit_costs.SCREEN_SITE * sites + gauss_sum_seconds(sites)
+        )
         one_round = count * attempt + stages * batch * max(1, count * 2 ** (step - early) / BATCH)
         last = (batch + redone[-1] - redone[early]) * (1 + len(redone) * extent / 2**depth)
         return one_round / -math.expm1(-count / extent) + last
