@@ -184,7 +184,8 @@ def _errors(depths: Array, probabilities: Array, infidelity: Callable[[int, int]
 def _paper_depths(log_extents: Array, delta: float, subspace: bool) -> Array:
     """Lemma 2's depth, 2 <= 2^l delta2 / xi <= 4; all 2^m terms up to m0, where they are fewer."""
     log2_delta2 = 2 * math.log2(delta) - 2  # delta^2 / 4 itself could underflow.
-    depths = np.floor(2 + log_extents / math.log(2) - log2_delta2)
+    # The search rounds in its own way, and must never find a subspace deeper than this.
+    depths = np.floor(2 + log_extents / math.log(2) - log2_delta2 + 1e-9)
     return np.minimum(depths, np.arange(len(depths))) if subspace else depths
 
 

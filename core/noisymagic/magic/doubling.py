@@ -76,7 +76,7 @@ def _random_bits_below(words: Array, count: int, stream: Array) -> None:
     for word in range((count + 63) >> 6):
         words[word] = random_word(stream)
     if count & 63:
-        words[count >> 6] &= (1 << (count & 63)) - 1
+        words[count >> 6] &= ~(-1 << (count & 63))
 
 
 @kernel

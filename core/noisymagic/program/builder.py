@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import struct
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -42,6 +43,8 @@ from noisymagic.program.splitting.split import split_channel
 from noisymagic.program.tables import ChannelTable
 
 _FAR_FROM_CLIFFORD = 10 * ANGLE_TOLERANCE
+
+_pack_row = struct.Struct("4i").pack  # several times quicker than extending an array by a tuple
 
 
 class Mark(NamedTuple):
@@ -89,7 +92,7 @@ class ProgramBuilder(ClassicalBuilder):
     def clifford(self, name: str, first: int, second: int = 0) -> None:
         """Apply one of the gates in `CLIFFORDS`. A one-qubit gate ignores `second`."""
         for code in TURN_CODES[name]:
-            self._code.extend((CLIFFORD, first, second, code))
+            self._code.frombytes(_pack_row(CLIFFORD, first, second, code))
 
     def clifford_layer(self, turns: Sequence[tuple[str, int]], qubits: Array) -> None:
         """Apply one gate, spelled as in `CLIFFORDS`, to each row of qubits[gate, 1 or 2]."""

@@ -29,6 +29,8 @@ from noisymagic.qubits.product_route import ProductRoute
 from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_stabilizers
 from noisymagic.route import Request, Route
 
+_MOST_GAIN_OF_SEARCH = 16
+
 
 def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
     """Yield the routes that `request.method` allows and that meet `request.delta`."""
@@ -80,7 +82,17 @@ def _whole(program: Program, request: Request, earlier: Iterable[Route] = ()) ->
     if worth_a_graph and fastest() >= unit_costs.SITE_GRAPH * magic**3:
         yield from offer(_on_ancillas(lowered, signs, request))
     if signs and tight and exact:
-        yield from grouped_routes(narrowed(signs, fastest()), request)
+        yield from offer(_narrowed_routes(signs, request, fastest))
+
+
+def _narrowed_routes(
+    signs: SignMap, request: Request, fastest: Callable[[], float]
+) -> Iterator[Route]:
+    """The first order that comes to hand shows whether a search for a better one can pay."""
+    for route in grouped_routes(narrowed(signs, fastest(), search=False), request):
+        yield route
+        if route.estimate.seconds <= _MOST_GAIN_OF_SEARCH * fastest():
+            yield from grouped_routes(narrowed(signs, fastest()), request)
 
 
 def _with_structure(

@@ -65,7 +65,7 @@ def proposed(size, coins, density, count, inherited):
     return unpack_rows(ys, size), records, np.array(values)
 
 
-@pytest.mark.parametrize("size", [1, 30, 52, 53, 64, 65, MAX_SITES])
+@pytest.mark.parametrize("size", [1, 30, 52, 53, 63, 64, 65, MAX_SITES])
 @pytest.mark.parametrize("density", [0.5, 0.02])
 @pytest.mark.parametrize("inherited", [False, True])
 def test_terms_are_uniform_and_can_give_their_records(size, density, inherited):

@@ -97,7 +97,8 @@ def _flip_slots(value: Array, words: Array, bit: int, slots: int) -> None:
             rolled()
             lanes |= nonzero(load(words, 64 * word + slot) & bit) << slot
         if slots < 64:
-            lanes = (lanes & ((1 << slots) - 1)) * _REPEATS[highest_bit(slots)]
+            pattern = np.uint64(lanes & ~(-1 << slots))  # Only unsigned products may overflow.
+            lanes = np.int64(pattern * np.uint64(_REPEATS[highest_bit(slots)]))  # type: ignore[assignment]
         for repeat in range(word, WIDTH, period):
             rolled()
             value[repeat] ^= lanes

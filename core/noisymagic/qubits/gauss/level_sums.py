@@ -140,7 +140,7 @@ def _span_group(lanes: Array, terms: Terms) -> None:
         coset, sites = splat(terms.current[word]), terms.sites[0] - 64 * word
         for level in range(GROUP_LEVELS):
             coset ^= keep(_LANES_WITH_GENERATOR[level], splat(terms.generators[level, word]))
-        store(lanes[word], 0, coset & (-1 if sites >= 64 else (1 << max(0, sites)) - 1))
+        store(lanes[word], 0, coset & (-1 if sites >= 64 else ~(-1 << max(0, sites))))
 
 
 @inlined

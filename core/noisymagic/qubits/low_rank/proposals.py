@@ -100,8 +100,8 @@ def _watch_coins(watching: Graph, trajectory: Trajectory, size: int, shift: int)
 def _draw_blindly(
     attempts: Attempts, attempt: int, trajectory: Trajectory, size: int, stream: Array
 ) -> None:
-    attempts.terms[0, attempt] = random_word(stream) & (-1 if size >= 64 else (1 << size) - 1)
-    attempts.terms[1, attempt] = random_word(stream) & ((1 << (size - 64)) - 1) if size > 64 else 0
+    attempts.terms[0, attempt] = random_word(stream) & (-1 if size >= 64 else ~(-1 << size))
+    attempts.terms[1, attempt] = random_word(stream) & ~(-1 << (size - 64)) if size > 64 else 0
     for word in range(len(attempts.coins)):
         attempts.coins[word, attempt] = random_word(stream)
     if trajectory.inherited[0]:

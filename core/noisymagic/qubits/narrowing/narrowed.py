@@ -60,7 +60,9 @@ class NarrowedSigns(SignMap):
         return self._written.fault_origins(magic_flips)
 
 
-def narrowed(signs: SignMap, run_seconds: float = math.inf) -> NarrowedSigns | None:
+def narrowed(
+    signs: SignMap, run_seconds: float = math.inf, search: bool = True
+) -> NarrowedSigns | None:
     """Return None if it is not worth trying, for a run that would otherwise take that long."""
     lowered, code = signs.lowered, signs.lowered.code[signs.steps]
     measured, slots = code[:, 0] == MEASURE, signs.slots[signs.steps]
@@ -73,7 +75,7 @@ def narrowed(signs: SignMap, run_seconds: float = math.inf) -> NarrowedSigns | N
     steps = _unpacked(lowered.paulis[code[:, 1]], lowered.num_qubits)
     axes, outputs = defer(steps, measured, flipped[:, slots[~measured]], flipped[:, visible])
 
-    order = _narrow_order(axes, outputs, min(seconds, _MAX_SEARCH_SECONDS))
+    order = _narrow_order(axes, outputs, min(seconds, _MAX_SEARCH_SECONDS) * search)
     free, positions = free_measurements(joined(axes.take(order), outputs), len(order))
     # A forgotten outcome goes to the slot of the constant, which no column shows.
     sites = np.append(code[~measured, 2][order], np.full(len(positions) + len(visible), -1))
