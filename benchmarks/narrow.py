@@ -38,22 +38,13 @@ def w_state(qubits: int, order: list[int]) -> QuantumCircuit:
     return circuit
 
 
-def many_controls(controls: int) -> QuantumCircuit:
-    circuit = QuantumCircuit(controls + 1)
-    circuit.x(range(controls))
-    circuit.mcx(list(range(controls)), controls)
-    circuit.measure_all()
-    return circuit
-
-
-def cases(folder: Path | None) -> Iterator[tuple[str, QuantumCircuit, float]]:
-    yield "W state on 118 qubits, measured upwards", w_state(118, list(range(118))), 0.0
+def cases(folder: Path | None) -> Iterator[tuple[str, QuantumCircuit]]:
+    yield "W state on 118 qubits, measured upwards", w_state(118, list(range(118)))
     shuffled = np.random.default_rng(0).permutation(118).tolist()
-    yield "The same, measured in a random order", w_state(118, shuffled), 0.0
+    yield "The same, measured in a random order", w_state(118, shuffled)
     if folder:
         file = folder / "qasmbench" / "swap_test_n361.qasm"
-        yield "swap_test_n361", QuantumCircuit.from_qasm_file(str(file)), 0.0
-    yield "X with 30 controls, p = 0.001", many_controls(30), 0.001
+        yield "swap_test_n361", QuantumCircuit.from_qasm_file(str(file))
 
 
 def _times(backend: Any, circuit: QuantumCircuit, shots: int, runs: int) -> list[float]:
@@ -70,8 +61,8 @@ def main() -> None:
     arguments = parser.parse_args()
     aer, runs = partial(AerSimulator, max_parallel_threads=THREADS), arguments.runs
     rows = [["Circuit", "Seconds", "Dense qubits", "Aer's MPS, seconds", "Ratio"]]
-    for name, circuit, p in cases(arguments.circuits):
-        backend = NoisyMagicBackend(magic_noise=p, delta=0, threads=THREADS, progress=False)
+    for name, circuit in cases(arguments.circuits):
+        backend = NoisyMagicBackend(delta=0, threads=THREADS, progress=False)
         ours, beside = _times(backend, circuit, SHOTS, 1 + runs)[1:], ["–", "–"]
         if name.startswith(("W", "The same")):
             plain = transpile(circuit, basis_gates=["ry", "x", "cx"], optimization_level=0)

@@ -29,7 +29,6 @@ from stim_noisymagic.samplers import DetectorSampler, MeasurementSampler
 
 if TYPE_CHECKING:
     from noisymagic.running.error_rates import ErrorRate
-
     from stim_noisymagic.faults import Fault
 
 
