@@ -15,7 +15,9 @@ _NO_CHANCE = 1e-15  # rounding left over from an exact zero
 
 def take_out_paulis(coefficients: Array) -> tuple[Array, Array]:
     """Return the chance of each Pauli other than the identity, and the operators that are left."""
-    choices = [(np.zeros(coefficients.shape[1]), without_identity(coefficients))]
+    choices: list[tuple[Array, Array]] = [
+        (np.zeros(coefficients.shape[1]), without_identity(coefficients))
+    ]
     present = np.flatnonzero(np.abs(coefficients).max(axis=0) > NO_AMPLITUDE)
     chi = coefficients[:, present].T @ coefficients[:, present].conj()
     # Whatever a diagonal entry has beyond the rest of its row is a Pauli error, as a rule.

@@ -98,7 +98,7 @@ def _merge(rows: Array, means: Array) -> Scatter | None:
     whole_rows = rows.view(np.dtype((np.void, rows.strides[0]))).ravel()
     _, firsts, merged = np.unique(whole_rows, return_index=True, return_inverse=True)
     slots = 1 << (len(firsts) - 1).bit_length()
-    shares = np.bincount(merged, means[felt], slots)
+    shares = np.bincount(merged, means[felt], slots).astype(float)
     mean = float(shares.sum())
     shares *= slots / mean
     aliases = np.full(slots, np.argmax(shares))
