@@ -12,7 +12,7 @@ from typing import Any
 from benchmarks import report
 from benchmarks.agreement import agree, features
 from benchmarks.cases import SWEEPS, Case, workload_cases
-from benchmarks.simulators import EARLIER, EARLIER_FOLDER, OURS, SIMULATORS, THREADS
+from benchmarks.simulators import OURS, SIMULATORS, THREADS
 from benchmarks.timing import measure
 
 _SWEPT = [OURS, "Clifft", "Clifft scheduled", "SymFT", "SymFT batch", "Aer state vector"]
@@ -40,7 +40,6 @@ def main() -> None:
     parser.add_argument("--peers", nargs="*", choices=list(SIMULATORS), default=list(SIMULATORS))
     parser.add_argument("--limit", type=float, default=20, help="seconds for one run of a peer")
     parser.add_argument("--circuits", type=Path, help="a folder with qasmbench/bv_n280.qasm")
-    parser.add_argument("--earlier", type=Path, help="a checkout of a release to time as well")
     parser.add_argument("--out", type=Path, default=Path("build/benchmarks"))
     arguments = parser.parse_args()
     cases = {case.name: case for case in workload_cases(arguments.circuits)}
@@ -48,10 +47,7 @@ def main() -> None:
     if unknown := set(chosen) - {*cases, "sweeps"}:
         parser.error(f"unknown cases {sorted(unknown)}; choose from {[*cases, 'sweeps']}")
     os.environ["OMP_NUM_THREADS"] = str(THREADS)
-    simulators = list(dict.fromkeys([OURS, *(name for name in arguments.peers if name != EARLIER)]))
-    if arguments.earlier:
-        os.environ[EARLIER_FOLDER] = str(arguments.earlier.resolve())
-        simulators.insert(1, EARLIER)
+    simulators = list(dict.fromkeys([OURS, *arguments.peers]))
 
     results = {
         name: compare(cases[name], simulators, arguments.limit) for name in chosen if name in cases

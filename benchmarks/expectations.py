@@ -186,7 +186,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--rows", type=int, nargs="*", help="the rows to run, from 0")
-    parser.add_argument("--circuits", help="not used")
     arguments = parser.parse_args()
     has_peer = importlib.util.find_spec("pauli_prop") is not None
     peer = f"pauli-prop {importlib.metadata.version('pauli-prop') if has_peer else ''}"

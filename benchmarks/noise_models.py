@@ -211,7 +211,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--qubits", type=int, nargs="*", default=[10, 14], help="of the devices")
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--circuits", help="not used: this benchmark builds its own")
     arguments = parser.parse_args()
     if not importlib.util.find_spec("qiskit_aer"):
         print("Skipped: the noise models come from qiskit-aer, which is not installed.")

@@ -199,7 +199,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help="words from the names of the rows to run")
     parser.add_argument("--seeds", type=int, default=3, help="circuits of each kind")
-    parser.add_argument("--circuits", help="not needed: the circuits are generated")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", IdealRotationWarning)
     print("| Kind | Routes | Runs | Planned, s | Measured, s | Measured over planned |")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import SWEEP_SHOTS, SWEEP_TITLES, SWEEPS
-from benchmarks.simulators import EARLIER, OURS, OURS_COUNTS
+from benchmarks.simulators import OURS, OURS_COUNTS
 
 # results[case][simulator] has the fields of a Timing but its bits, and "agrees" and "wanted".
 Results = dict[str, dict[str, dict[str, Any]]]
@@ -36,7 +36,7 @@ def _finished(row: dict[str, dict[str, Any]], family: str = "") -> dict[str, flo
     return {
         name: cell["seconds"]
         for name, cell in row.items()
-        if cell["status"] == "ok" and cell["agrees"] and name not in (OURS_COUNTS, EARLIER)
+        if cell["status"] == "ok" and cell["agrees"] and name != OURS_COUNTS
         if name.startswith(family)
     }
 

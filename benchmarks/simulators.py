@@ -8,8 +8,6 @@ function that turns such a result into rows of bits.
 from __future__ import annotations
 
 import math
-import os
-import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -56,7 +54,7 @@ def backend_for(case: Case, **options: Any) -> Any:
     return NoisyMagicBackend(magic_noise=case.workload.p, **options)
 
 
-def _sampler(circuit: QuantumCircuit, case: Case, **options: Any) -> Simulator:
+def sampler(circuit: QuantumCircuit, case: Case, **options: Any) -> Simulator:
     from qiskit_noisymagic import SamplerV2
 
     backend = backend_for(case, **options)
@@ -66,15 +64,6 @@ def _sampler(circuit: QuantumCircuit, case: Case, **options: Any) -> Simulator:
         return SamplerV2(backend).run([circuit], shots=shots).result()[0]
 
     return run, lambda result: result.join_data().to_bool_array(order="little")
-
-
-def _earlier_release(circuit: QuantumCircuit, case: Case) -> Simulator:
-    """Each simulator has a process of its own, in which noisymagic is not imported yet."""
-    if not (folder := os.environ.get(EARLIER_FOLDER)):
-        raise NotApplicable
-    assert "noisymagic" not in sys.modules
-    sys.path[:0] = [folder, os.path.join(folder, "core")]
-    return _sampler(circuit, case)
 
 
 def _backend(circuit: QuantumCircuit, case: Case) -> Simulator:
@@ -204,11 +193,9 @@ def _stim(circuit: QuantumCircuit, case: Case) -> Simulator:
 
 
 OURS, OURS_COUNTS = "noisymagic", "noisymagic, get_counts"
-EARLIER, EARLIER_FOLDER = "noisymagic, earlier", "NOISYMAGIC_EARLIER"
 SIMULATORS: dict[str, Callable[[QuantumCircuit, Case], Simulator]] = {
-    OURS: _sampler,
+    OURS: sampler,
     OURS_COUNTS: _backend,
-    EARLIER: _earlier_release,
     "Clifft": partial(_clifft, False),
     "Clifft scheduled": partial(_clifft, True),
     "SymFT": partial(_symft, False),
