@@ -20,6 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime, passing arrays between kernels costs no atomic reference counts.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Unless it is set, a callee inherits this from whichever caller is compiled first.
+OPTIONS["forceinline"] = False
 # For an overload that only kernels call.
 OVERLOAD_OPTIONS = OPTIONS | {"forceinline": True, "pipeline_class": CalleeCompiler}
 
