@@ -11,15 +11,16 @@ import math
 
 import numpy as np
 
-from noisymagic.kernels.bits import highest_bit, popcount
+from noisymagic.kernels.bits import highest_bit, lowest_bit, popcount
 from noisymagic.kernels.jit import Array, inlined, kernel
-from noisymagic.kernels.lanes import Lanes, exchange, keep, load, splat, store, total
+from noisymagic.kernels.lanes import Lanes, exchange, load, splat, store, total
 from noisymagic.qubits.dense.register import GROW, KIND, PHASE, WIDTH_BEFORE, X_MASK, Z_MASK
 
 BLOCK = 16  # floats
 
 # Entry 8z + b is (-1)^(z.b).
 _SIGNS = np.array([(-1.0) ** (z & b).bit_count() for z in range(8) for b in range(8)])
+_PLUS_MINUS = np.array([1.0, -1.0])
 # A probability this small is rounding left over from an exact zero.
 _IMPOSSIBLE = 1e-15
 
@@ -58,9 +59,14 @@ def pauli_factor(step: Array, quarter_phase: int) -> tuple[float, float]:
 
 
 @inlined
+def _sign(bits: int) -> float:
+    return _PLUS_MINUS[popcount(bits) & 1]
+
+
+@inlined
 def _signs(z: int, block: int) -> Lanes:
     """Return (-1)^(z.b) for the eight indices b of a block."""
-    return load(_SIGNS, 8 * (z & 7)) * (1.0 - 2 * (popcount(z >> 3 & block) & 1))
+    return load(_SIGNS, 8 * (z & 7)) * _sign(z >> 3 & block)
 
 
 @inlined
@@ -91,7 +97,7 @@ def evolve_by(state: Array, step: Array, cos: float, sin: float) -> None:
     if step[KIND] == GROW:
         _grow(state, step[WIDTH_BEFORE], cos, sin)
     else:
-        _spin(state, step, cos, sin, 0, _pairs_in(step))
+        _spin(state, step, cos, sin, 0, 1)
 
 
 @kernel
@@ -115,67 +121,79 @@ def _grow(state: Array, width: int, cos: float, sin: float) -> None:
 @kernel
 def spin(state: Array, step: Array, angle: float, part: int, parts: int) -> None:
     """Apply R_P(angle) to one of `parts` equal shares of the amplitudes, in place."""
-    pairs, cos, sin = _pairs_in(step), math.cos(angle / 2), math.sin(angle / 2)
-    _spin(state, step, cos, sin, pairs * part // parts, pairs * (part + 1) // parts)
-
-
-@inlined
-def _pairs_in(step: Array) -> int:
-    return blocks_in(step[WIDTH_BEFORE] - 1)
+    _spin(state, step, math.cos(angle / 2), math.sin(angle / 2), part, parts)
 
 
 @kernel
-def _spin(state: Array, step: Array, cos: float, sin: float, start: int, end: int) -> None:
-    """Apply cos - i sin P to the pairs of blocks from `start` to `end` - 1.
+def _spin(state: Array, step: Array, cos: float, sin: float, part: int, parts: int) -> None:
+    """Apply cos - i sin P, which is a real matrix on the floats.
 
-    P exchanges the two blocks of a pair, unless it has no X beyond a block: then a pair is two
-    neighbours, or the only block twice.
+    Half-block h is the eight floats from 8h on. A factor i swaps the two halves of a block and
+    negates one, so it is one more X and Z, on the lowest bit of h.
     """
-    x, z = step[X_MASK], step[Z_MASK]
-    distance = x >> 3 if x >> 3 else int(step[WIDTH_BEFORE] > 3)
     real, imag = pauli_factor(step, 3)
-    weights = load(_SIGNS, 8 * (z & 7)) * ((real + imag) * sin)
-    other_weights = weights * (1.0 - 2 * (popcount(distance & z >> 3) & 1))
-    pivot = highest_bit(distance | 1)
-    for pair in range(start, end):
-        block = _insert_zero(pair, pivot)
-        first, second, odd = BLOCK * block, BLOCK * (block ^ distance), popcount(z >> 3 & block) & 1
-        a, b = load(state, first), load(state, first + 8)
-        c, d = load(state, second), load(state, second + 8)
-        from_a, from_b, from_c, from_d = _exchange_all(a, b, c, d, x)
-        if not x >> 3:
-            from_a, from_b, from_c, from_d = from_c, from_d, from_a, from_b
-        up, down = _negated(weights, odd), _negated(other_weights, odd)
-        if imag:
-            a, b = a * cos - from_d * up, b * cos + from_c * up
-            c, d = c * cos - from_b * down, d * cos + from_a * down
-        else:
-            a, b = a * cos + from_c * up, b * cos + from_d * up
-            c, d = c * cos + from_a * down, d * cos + from_b * down
-        store(state, first, a)
-        store(state, first + 8, b)
-        store(state, second, c)
-        store(state, second + 8, d)
+    x, z, halves = step[X_MASK], step[Z_MASK], 2 * blocks_in(step[WIDTH_BEFORE])
+    far_x, far_z = x >> 3 << 1 | int(imag != 0), z >> 3 << 1 | int(imag != 0)
+    weights = load(_SIGNS, 8 * (z & 7)) * ((real - imag) * sin)
+    count = halves >> 2 if far_x and halves > 2 else halves >> 1
+    span = (0, count) if parts == 1 else (count * part // parts, count * (part + 1) // parts)
+    if not far_x:
+        _mix_alone(state, x, far_z, cos, weights, span)
+    elif halves > 2:
+        _mix_fours(state, x, far_x, far_z, cos, weights, span)
+    elif span[1] > span[0]:
+        _mix(state, 0, 1, x, cos, weights, weights * -1.0)
 
 
 @inlined
-def _negated(lanes: Lanes, odd: int) -> Lanes:
-    """Negate if `odd` is 1, with neither a branch nor a multiplication."""
-    return lanes - keep(-odd, lanes + lanes)
+def _mix_alone(
+    state: Array, x: int, far_z: int, cos: float, weights: Lanes, blocks: tuple[int, int]
+) -> None:
+    for block in range(blocks[0], blocks[1]):
+        signed = weights * _sign(far_z & 2 * block)
+        re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
+        from_re, from_im = _exchange_both(re, im, x)
+        store(state, BLOCK * block, re * cos + from_re * signed)
+        store(state, BLOCK * block + 8, im * cos + from_im * signed)
 
 
 @inlined
-def _exchange_all(
-    a: Lanes, b: Lanes, c: Lanes, d: Lanes, mask: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _mix_fours(
+    state: Array, x: int, far_x: int, far_z: int, cos: float, weights: Lanes, span: tuple[int, int]
+) -> None:
+    """Take two pairs of half-blocks at a time, so chosen that their signs are always the same."""
+    pivot = highest_bit(far_x)
+    others = far_z & ~(1 << pivot)
+    second = lowest_bit(others) if others else int(pivot == 0)
+    back, turned = _sign(far_z & far_x), _sign(far_z & 1 << second)
+    ups, downs = (weights, weights * turned), (weights * back, weights * (back * turned))
+    skipped = 1 << pivot | 1 << second
+    free = _insert_zero(_insert_zero(span[0], min(pivot, second)), max(pivot, second))
+    for _ in range(span[1] - span[0]):
+        half = free | (popcount(free & far_z) & 1) << second
+        _mix(state, half, far_x, x, cos, ups[0], downs[0])
+        _mix(state, half ^ 1 << second, far_x, x, cos, ups[1], downs[1])
+        free = ((free | skipped) + 1) & ~skipped
+
+
+@inlined
+def _mix(state: Array, half: int, far_x: int, x: int, cos: float, up: Lanes, down: Lanes) -> None:
+    here, there = load(state, 8 * half), load(state, 8 * (half ^ far_x))
+    from_here, from_there = _exchange_both(here, there, x)
+    store(state, 8 * half, here * cos + from_there * up)
+    store(state, 8 * (half ^ far_x), there * cos + from_here * down)
+
+
+@inlined
+def _exchange_both(a: Lanes, b: Lanes, mask: int) -> tuple[Lanes, Lanes]:
     """Branches that never change within a pass cost less than exchanging by a variable mask."""
     if mask & 1:
-        a, b, c, d = exchange(a, 1), exchange(b, 1), exchange(c, 1), exchange(d, 1)
+        a, b = exchange(a, 1), exchange(b, 1)
     if mask & 2:
-        a, b, c, d = exchange(a, 2), exchange(b, 2), exchange(c, 2), exchange(d, 2)
+        a, b = exchange(a, 2), exchange(b, 2)
     if mask & 4:
-        a, b, c, d = exchange(a, 4), exchange(b, 4), exchange(c, 4), exchange(d, 4)
-    return a, b, c, d
+        a, b = exchange(a, 4), exchange(b, 4)
+    return a, b
 
 
 @kernel
@@ -195,7 +213,7 @@ def outcome_weights(state: Array, step: Array) -> tuple[float, float]:
             re, im = load(state, BLOCK * block), load(state, BLOCK * block + 8)
             squares = re * re + im * im
             norms += squares
-            overlaps += _negated(squares, popcount(z >> 3 & block) & 1)
+            overlaps += squares * _sign(z >> 3 & block)
         overlaps *= load(_SIGNS, 8 * (z & 7)) * real
     norm, overlap = total(norms), total(overlaps)
     plus, minus = (norm + overlap) / 2, (norm - overlap) / 2
@@ -251,7 +269,7 @@ def _collapse_within_blocks(
     pivot = highest_bit(x if x else z)
     for new in range(1 << (width - 1)):
         index = _insert_zero(new, pivot)
-        signed = factor * (1.0 - 2 * (popcount(z & index) & 1))
+        signed = factor * _sign(z & index)
         if not x and signed.real < 0:
             index |= 1 << pivot
         amplitude = complex(state[_place(index)], state[_place(index) + 8])

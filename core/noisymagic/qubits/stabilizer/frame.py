@@ -14,6 +14,7 @@ from noisymagic.kernels.bits import fill, lowest_bit, popcount, words_for
 from noisymagic.kernels.jit import Array, inlined, kernel
 from noisymagic.kernels.lanes import (
     WIDTH,
+    Lanes,
     aligned_zeros,
     keep,
     load,
@@ -23,6 +24,7 @@ from noisymagic.kernels.lanes import (
     splat,
     store,
 )
+from noisymagic.kernels.unrolling import rolled
 
 STABILIZER, DESTABILIZER = 0, 1
 
@@ -62,37 +64,37 @@ def mark(frame: Frame, pauli: Array) -> None:
     In terms of the frame's qubits, the marked stabilizers are its X part, and the marked
     destabilizers its Z part.
     """
-    table = frame.table
-    words = len(pauli) >> 1
     for kind in range(2):
         fill(frame.marks[kind], 0)
-        for row in range(0, table.shape[2], WIDTH):
-            clashes = splat(0)
-            for word in range(words):
-                clashes ^= load(table[kind, word], row) & pauli[words + word]
-                clashes ^= load(table[kind, words + word], row) & pauli[word]
-            frame.marks[kind, row >> 6] |= nonzero(popcounts(clashes) & 1) << (row & 63)
+        for row in range(0, frame.table.shape[2], WIDTH):
+            odd = _anticommute(frame.table[kind], row, pauli)
+            frame.marks[kind, row >> 6] |= nonzero(odd) << (row & 63)
 
 
-@kernel
-def _multiply_marked(frame: Frame, pauli: Array, quarter_phase: int) -> None:
-    """Replace each marked row Q by i^quarter_phase * Q * pauli."""
-    table = frame.table
-    words = len(pauli) >> 1
-    for kind in range(2):
-        for row in range(0, table.shape[2], WIDTH):
-            marked = frame.marks[kind, row >> 6] >> (row & 63) & 255
-            if marked:
-                swaps = splat(0)
-                for word in range(words):
-                    xs, zs = table[kind, word], table[kind, words + word]
-                    swaps ^= load(zs, row) & pauli[word]
-                    store(xs, row, load(xs, row) ^ keep(marked, splat(pauli[word])))
-                    store(zs, row, load(zs, row) ^ keep(marked, splat(pauli[words + word])))
-                swaps = popcounts(swaps)
-                change = keep(marked, swaps + swaps + (pauli[2 * words] + quarter_phase))
-                phases = table[kind, 2 * words]
-                store(phases, row, (load(phases, row) + change) & 3)
+@inlined
+def _anticommute(rows: Array, first: int, pauli: Array) -> Lanes:
+    """Return 1 for each of eight rows of rows[word, qubit] that anticommutes with `pauli`."""
+    words, clashes = len(pauli) >> 1, splat(0)
+    for word in range(words):
+        rolled()
+        clashes ^= load(rows[word], first) & pauli[words + word]
+        clashes ^= load(rows[words + word], first) & pauli[word]
+    return popcounts(clashes) & 1
+
+
+@inlined
+def _multiply_rows(rows: Array, first: int, chosen: Lanes, pauli: Array, quarters: int) -> None:
+    """Overwrite each of eight rows Q, where `chosen` is all ones, with i^quarters * Q * pauli."""
+    words, swaps = len(pauli) >> 1, splat(0)
+    for word in range(words):
+        rolled()
+        xs, zs = load(rows[word], first), load(rows[words + word], first)
+        swaps ^= zs & pauli[word]
+        store(rows[word], first, xs ^ (chosen & pauli[word]))
+        store(rows[words + word], first, zs ^ (chosen & pauli[words + word]))
+    swaps, phases = popcounts(swaps), rows[2 * words]
+    change = chosen & (swaps + swaps + (pauli[2 * words] + quarters))
+    store(phases, first, (load(phases, first) + change) & 3)
 
 
 @kernel
@@ -100,15 +102,14 @@ def turn(frame: Frame, pauli: Array, turns: int) -> None:
     """Apply R_P(turns pi/2). A row Q that anticommutes with P becomes Q (iP)^turns."""
     if turns == 0:
         return
-    mark(frame, pauli)
-    if turns & 1:
-        _multiply_marked(frame, pauli, turns)
-        return
-    for kind in range(2):
-        phases = frame.table[kind, len(pauli) - 1]
-        for row in range(0, len(phases), WIDTH):
-            marked = frame.marks[kind, row >> 6] >> (row & 63)
-            store(phases, row, load(phases, row) ^ keep(marked, splat(2)))
+    words = len(pauli) >> 1
+    for rows in (frame.table[STABILIZER], frame.table[DESTABILIZER]):
+        for row in range(0, rows.shape[1], WIDTH):
+            odd = _anticommute(rows, row, pauli)
+            if not turns & 1:
+                store(rows[2 * words], row, load(rows[2 * words], row) ^ (odd + odd))
+            elif nonzero(odd):
+                _multiply_rows(rows, row, splat(0) - odd, pauli, turns)
 
 
 @inlined
@@ -126,7 +127,11 @@ def install(frame: Frame, pauli: Array, kind: int, qubit: int, partner_kind: int
     """
     partner = frame.scratch
     read_row(frame, partner_kind, qubit, partner)
-    _multiply_marked(frame, partner, 0)
+    for each in range(2):
+        for row in range(0, frame.table.shape[2], WIDTH):
+            marked = frame.marks[each, row >> 6] >> (row & 63) & 255
+            if marked:
+                _multiply_rows(frame.table[each], row, keep(marked, splat(-1)), partner, 0)
     for word in range(len(pauli)):
         frame.table[kind, word, qubit] = pauli[word]
         frame.table[1 - kind, word, qubit] = partner[word]
