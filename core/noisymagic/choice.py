@@ -19,7 +19,7 @@ _QUICK_SHOT_SECONDS = 0.6e-6
 # No route that draws every shot is quicker than this for each.
 _LEAST_SHOT_SECONDS = 5e-9
 # "auto" takes exact samples if they cost at most this long, or this many times the fastest route.
-_FREE_SECONDS = 0.05
+FREE_SECONDS = 0.05
 _EXACT_PREMIUM = 1.3
 
 
@@ -41,7 +41,7 @@ def best_offer(offers: Iterable[Offer], request: Request, shortcuts: Iterable[Of
     fastest = min(fitting, key=_seconds)
     if request.method != "auto":
         return fastest
-    affordable = max(_FREE_SECONDS, _EXACT_PREMIUM * _seconds(fastest))
+    affordable = max(FREE_SECONDS, _EXACT_PREMIUM * _seconds(fastest))
     exact = (o for o in fitting if o.estimate.error_bound == 0 and _seconds(o) <= affordable)
     return min(exact, key=_seconds, default=fastest)
 

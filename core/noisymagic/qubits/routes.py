@@ -30,6 +30,7 @@ from noisymagic.qubits.walsh.route import MAX_DIMENSION, WalshRoute, surviving_s
 from noisymagic.route import Request, Route
 
 _MOST_GAIN_OF_SEARCH = 16
+_SMALL_GRAPH_SECONDS, _SLOW_SECONDS = 2e-4, 1.0
 
 
 def qubit_routes(program: Program, request: Request) -> Iterator[Route]:
@@ -68,7 +69,14 @@ def _whole(program: Program, request: Request, earlier: Iterable[Route] = ()) ->
     # Without noise, thinned is the same as flipped.
     if exact and (tight or not lowered.program.noisy):
         yield from offer(grouped_routes(signs, request))
-    worth_a_graph = True
+    magic = int((lowered.code[signs.steps, 0] == ROTATE).sum()) if signs else 0
+    graph_seconds = unit_costs.SITE_GRAPH * magic**3
+    # A quick route on ancillas spares the stepwise ones most of their rehearsals.
+    ancillas_first = (
+        magic > 0 and graph_seconds < _SMALL_GRAPH_SECONDS and fastest() > _SLOW_SECONDS
+    )
+    on_ancillas = list(offer(_on_ancillas(lowered, signs, request))) if ancillas_first else []
+    worth_a_graph = not ancillas_first
     if exact:
         lazy = reschedule(lowered)
         thinned = StepwiseRoute(lazy, request, thin=True, rival_seconds=fastest())
@@ -77,9 +85,9 @@ def _whole(program: Program, request: Request, earlier: Iterable[Route] = ()) ->
             yield from offer(_with_structure(program, lazy, request, fastest))
         # With no magic left, a site graph that is larger than the frame cannot gain.
         sites = len(lazy.site_angles)
-        worth_a_graph = bool(thinned.estimate.expected_magic) or sites <= 2 * lazy.num_qubits
-    magic = int((lowered.code[signs.steps, 0] == ROTATE).sum()) if signs else 0
-    if worth_a_graph and fastest() >= unit_costs.SITE_GRAPH * magic**3:
+        worth_a_graph &= bool(thinned.estimate.expected_magic) or sites <= 2 * lazy.num_qubits
+    yield from on_ancillas
+    if worth_a_graph and fastest() >= graph_seconds:
         yield from offer(_on_ancillas(lowered, signs, request))
     if signs and tight and exact:
         yield from offer(_narrowed_routes(signs, request, fastest))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noisymagic.choice import FREE_SECONDS
 from noisymagic.kernels.bits import words_for
 from noisymagic.kernels.jit import Array
 from noisymagic.kernels.stopping import new_flag
@@ -93,7 +94,7 @@ def price_shot(
     stage = _Stage(lowered, compiled, _LAPS)
     if math.isfinite(rival_seconds):
         quickest = stage.seconds(stage.rehearse(_NATURAL, 2)).min()
-        if shots * quickest > _OUTCLASSED * rival_seconds:
+        if shots * quickest > max(_OUTCLASSED * rival_seconds, FREE_SECONDS):
             return stage.summary(shots)
     first = int(np.clip(_FIRST_LOOK_SECONDS / stage.rehearsal_seconds, 2, _FIRST_REHEARSALS))
     history = stage.rehearse(_NATURAL, first)

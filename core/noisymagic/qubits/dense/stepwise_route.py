@@ -39,7 +39,7 @@ _REAL_SHOTS = Rehearsal(np.zeros((0, WORK_PLACES)), np.zeros(0, np.uint8), 1.0, 
 class StepwiseRoute(Route):
     """With `likeliest`, each outcome takes its likelier value and is not drawn.
 
-    `rival_seconds` is the time of an exact route that is on offer already.
+    `rival_seconds` is the time of a route that is on offer already.
     """
 
     def __init__(

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noisymagic.kernels.bits import pack_rows, unpack_rows
 from noisymagic.kernels.jit import Array
+from noisymagic.kernels.matrices import multiply
 
 
 class Paulis(NamedTuple):
@@ -31,7 +33,8 @@ def joined(*parts: Paulis) -> Paulis:
 
 def clashes(left: Paulis, right: Paulis) -> Array:
     """Return [row of left, row of right]: 1 where they anticommute."""
-    return _product(np.hstack([left.xs, left.zs]), np.hstack([right.zs, right.xs]).T)
+    rows, columns = np.hstack([left.xs, left.zs]), np.hstack([right.zs, right.xs])
+    return unpack_rows(multiply(pack_rows(rows), pack_rows(columns.T)), len(columns))
 
 
 def defer(steps: Paulis, measured: Array, reversed_: Array, shown: Array) -> tuple[Paulis, Paulis]:
@@ -62,10 +65,3 @@ def _times(paulis: Paulis, factors: Paulis, chosen: Array) -> Paulis:
         xs[rows] ^= factors.xs[factor]
         zs[rows] ^= factors.zs[factor]
     return Paulis(xs, zs, phases & 3)
-
-
-def _product(left: Array, right: Array) -> Array:
-    """Multiply over F_2. Single precision counts exactly up to 2^24."""
-    return (left.astype(np.float32) @ right.astype(np.float32)).astype(np.int32).astype(
-        np.uint8
-    ) & 1
