@@ -14,7 +14,7 @@ import qiskit_aer
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import grover_operator, quantum_volume
 
-from benchmarks.repeats import ratio, seconds_of, spread
+from benchmarks.repeats import in_turns, ratio, spread
 from benchmarks.report import markdown
 from qiskit_noisymagic import NoisyMagicBackend
 
@@ -53,10 +53,8 @@ def compare(threads: int, runs: int) -> str:
     rows = [["Circuit", "Route", "Seconds", f"Aer {qiskit_aer.__version__}", "Times as fast"]]
     for name, build in CIRCUITS.items():
         circuit = build().measure_all(inplace=False)
-        own, theirs = (
-            seconds_of(partial(_counts, backend, circuit), 1 + runs, clock)[1:]
-            for backend in (ours, aer)
-        )
+        calls = [partial(_counts, backend, circuit) for backend in (ours, aer)]
+        own, theirs = (times[1:] for times in in_turns(calls, 1 + runs, clock))
         route = ours.plan(circuit, shots=SHOTS).route
         rows.append([name, route, spread(own), spread(theirs), ratio(theirs, own)])
     return f"{SHOTS:,} shots on {threads} thread(s)\n\n{markdown(rows)}"
@@ -65,7 +63,7 @@ def compare(threads: int, runs: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=9)
     arguments = parser.parse_args()
     for threads in arguments.threads:
         print(compare(threads, arguments.runs), flush=True)

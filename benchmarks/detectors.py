@@ -14,7 +14,7 @@ from pathlib import Path
 import stim
 
 import stim_noisymagic
-from benchmarks.repeats import ratio, seconds_of, spread
+from benchmarks.repeats import in_turns, ratio, seconds_of, spread
 from benchmarks.report import figure, markdown
 from benchmarks.tuned_clifft import clifft_version, tuned_clifft
 
@@ -84,10 +84,13 @@ def published_rows(folder: Path, runs: int) -> str:
     for name, (file, shots, published) in PUBLISHED.items():
         text = (folder / f"{file}.stim").read_text()
         sampler = stim_noisymagic.Circuit(text).compile_detector_sampler(raw=True, **_OURS)
-        first, *times = seconds_of(partial(sampler.sample, shots, **_PACKED), 1 + runs)
-        rates, beside = [shots / seconds for seconds in times], ["not installed", "–"]
-        if version:
-            theirs = tuned_clifft(text, runs=runs).rates
+        ours = partial(sampler.sample, shots, **_PACKED)
+        (first,), beside = seconds_of(ours, 1), ["not installed", "–"]
+        peers = [tuned_clifft(text)] if version else []
+        times = in_turns([ours, *(peer.run for peer in peers)], runs)
+        rates = [shots / seconds for seconds in times[0]]
+        if peers:
+            theirs = peers[0].rates(times[1])
             beside = [spread(theirs), ratio(rates, theirs)]
         rows.append([name, figure(first), spread(rates), *beside, figure(published)])
     return markdown(rows)
@@ -98,7 +101,7 @@ def main() -> None:
     parser.add_argument("--circuits", type=Path, metavar="FOLDER")
     parser.add_argument("--distance", type=int, default=17)
     parser.add_argument("--shots", type=int, default=100_000, help="of the surface code")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=5)
     arguments = parser.parse_args()
     print(long_circuits(arguments.distance, arguments.shots, arguments.runs), flush=True)
     if arguments.circuits:

@@ -85,7 +85,8 @@ def tallies(texts: dict[str, str], shots: int, runs: int) -> tuple[str, dict[str
         ours = [shots / seconds for seconds in times[name]]
         beside = ["not installed", "–", "–"]
         if version:
-            peers[name] = theirs = tuned_clifft(text, runs=runs).rates
+            tuned = tuned_clifft(text)
+            peers[name] = theirs = tuned.rates(seconds_of(tuned.run, runs))
             best = [CIRCUITS[name][1] * rate for rate in theirs]
             beside = [spread(theirs), ratio(ours, theirs), ratio(ours, best)]
         if symft and (theirs := _compiled_symft(text, runs)):
@@ -140,7 +141,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--circuits", type=Path, metavar="FOLDER", required=True)
     parser.add_argument("--shots", type=int, default=10**9)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--coverage", type=int, nargs="?", const=200, metavar="SEEDS")
     arguments = parser.parse_args()
     texts = {

@@ -17,7 +17,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from benchmarks.cases import Case
-from benchmarks.repeats import ratio, seconds_of, spread
+from benchmarks.repeats import in_turns, ratio, seconds_of, spread
 from benchmarks.report import figure, markdown
 from benchmarks.simulators import backend_for
 from benchmarks.workloads import WORKLOADS, scrambled
@@ -56,9 +56,7 @@ def best_of(action: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def best_in_turns(actions: list[Callable[[], Any]], rounds: int = 5) -> list[float]:
-    """Take turns, so that a slow spell of the machine does not fall on one action alone."""
-    times = [[_seconds(action) for action in actions] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+    return [min(times) for times in in_turns(actions, rounds, time.perf_counter)]
 
 
 def _sampling(backend: NoisyMagicBackend, circuit: QuantumCircuit, shots: int) -> Callable[[], Any]:
@@ -167,14 +165,19 @@ def _python(cache: Path, code: str) -> Callable[[], Any]:
 def start_up() -> Rows:
     yield ["Process", "Seconds", "Over the imports"]
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        imports = seconds_of(_python(folder, _IMPORTS), 5, time.perf_counter)
+        folder, imports = Path(name), []
+        for job, code in (("Two qubits", _SMALL_JOB), ("`mid`", _MID_JOB)):
+            first, again, beside = [], [], []
+            for _ in range(3):
+                run = _python(Path(tempfile.mkdtemp(dir=folder)), code)
+                beside += seconds_of(_python(folder, _IMPORTS), 2, time.perf_counter)
+                first.append(_seconds(run))
+                beside += seconds_of(_python(folder, _IMPORTS), 2, time.perf_counter)
+                again.append(_seconds(run))
+            yield [f"{job}, from an empty cache", spread(first), ratio(first, beside)]
+            yield [f"{job}, again", spread(again), ratio(again, beside)]
+            imports += beside
         yield ["Importing Qiskit, Numba and noisymagic", spread(imports), "1"]
-        for job, code, runs in (("Two qubits", _SMALL_JOB, 3), ("`mid`", _MID_JOB, 1)):
-            first = [_seconds(_python(folder / f"{runs}-{run}", code)) for run in range(runs)]
-            yield [f"{job}, from an empty cache", spread(first), ratio(first, imports)]
-            again = seconds_of(_python(folder / f"{runs}-0", code), 3, time.perf_counter)
-            yield [f"{job}, again", spread(again), ratio(again, imports)]
 
 
 def main() -> None:

@@ -20,6 +20,14 @@ def seconds_of(
     return times
 
 
+def in_turns(
+    calls: Sequence[Callable[[], object]], runs: int, clock: Callable[[], float] = time.process_time
+) -> list[list[float]]:
+    """Return the times of each call. They take turns, so that a slow spell falls on them all."""
+    rounds = [[seconds_of(call, 1, clock)[0] for call in calls] for _ in range(runs)]
+    return [list(times) for times in zip(*rounds, strict=True)]
+
+
 def spread(values: Sequence[float]) -> str:
     return f"{figure(statistics.median(values))} ({figure(min(values))} to {figure(max(values))})"
 

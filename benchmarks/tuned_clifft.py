@@ -22,8 +22,11 @@ _WIDE_SECONDS = 2e-3  # With two shots this slow, a batch of states is far beyon
 
 @dataclass(frozen=True)
 class Tuned:
-    rates: list[float]  # attempted shots for each second of processor time, one for each run
-    settings: str
+    run: Callable[[], object]
+    shots: int  # attempted in one run
+
+    def rates(self, times: list[float]) -> list[float]:
+        return [self.shots / seconds for seconds in times]
 
 
 def clifft_version() -> str | None:
@@ -53,28 +56,25 @@ def best_batch(sample: Callable[..., Any]) -> int:
     return max(rates, key=rates.__getitem__)
 
 
-def tuned_clifft(text: str, postselect: bool = True, runs: int = 3) -> Tuned:
-    """Time `sample_survivors` on a Stim circuit, discarding on every detector or on none."""
+def tuned_clifft(text: str) -> Tuned:
+    """Tune `sample_survivors` on a Stim circuit, discarding on every detector."""
     import clifft
 
-    mask = [1] * clifft.compile(text).num_detectors if postselect else None
-    trials = []
+    mask, trials = [1] * clifft.compile(text).num_detectors, []
     for scheduled in (False, True):
-        program = compile_clifft(text, scheduled, mask)
-        sample = partial(clifft.sample_survivors, program, threads=1)
-        batch = best_batch(sample)
-        sample = partial(sample, batch_size=batch)
-        trials.append((_trial_rate(sample), f"batch {batch}" + ", scheduled" * scheduled, sample))
-    rate, settings, sample = max(trials, key=lambda trial: trial[0])
+        sample = partial(clifft.sample_survivors, compile_clifft(text, scheduled, mask), threads=1)
+        sample = partial(sample, batch_size=best_batch(sample))
+        trials.append((_trial_rate(sample), sample))
+    rate, sample = max(trials, key=lambda trial: trial[0])
     shots = max(_BATCH_SIZES[-1], int(rate * _RUN_SECONDS))
-    return Tuned([shots / _seconds(sample, shots, seed) for seed in range(runs)], settings)
+    return Tuned(partial(sample, shots), shots)
 
 
 def _trial_rate(sample: Callable[..., Any]) -> float:
     shots = 32
     while (seconds := _seconds(sample, shots, 0)) < _TRIAL_SECONDS:
         shots *= 4
-    return shots / seconds
+    return shots / min(seconds, _seconds(sample, shots, 1), _seconds(sample, shots, 2))
 
 
 def _seconds(sample: Callable[..., Any], shots: int, seed: int) -> float:
