@@ -37,6 +37,10 @@ from noisymagic.running.planning.choosing import Choice
 from noisymagic.running.planning.schedule import Schedule
 from noisymagic.tally import Tally
 
+# glibc returns freed memory to the system, unless it has seen a larger block freed. Without this
+# one, which is never touched, every chunk would fault its scratch arrays in again.
+np.empty(16 << 20, np.uint8)
+
 
 class Span(NamedTuple):
     """Whole chunks, from shot `first` on."""
