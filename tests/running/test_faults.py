@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from noisymagic.errors import TooCostlyError, UnsupportedOperationError
 from noisymagic.program.opcodes import FAULT, MISREAD
 from noisymagic.program.selection import Selection
+from noisymagic.qubits.checks import distance
 from noisymagic.running.error_rates import error_rate
 from noisymagic.running.faults import fewest_faults
 from noisymagic.running.options import Options
@@ -168,6 +170,15 @@ def test_a_search_beyond_max_seconds_is_refused_with_what_is_known():
     reading = circuits.from_stim(circuits.surface_code_circuit(9, 3, 0.001))
     with pytest.raises(TooCostlyError, match=r"at least [3-8]\. .*max_seconds=0.05"):
         fewest_faults(reading, Options(max_seconds=0.05))
+
+
+def test_a_search_that_is_slower_than_its_price_is_ended_by_the_clock(monkeypatch):
+    reading = circuits.from_stim(circuits.surface_code_circuit(3, 3, 0.001))
+    assert len(fewest_faults(reading, Options(max_seconds=100))) == 3
+    clock = SimpleNamespace(monotonic=itertools.count(step=1000).__next__)
+    monkeypatch.setattr(distance, "time", clock)
+    with pytest.raises(TooCostlyError, match="max_seconds=100"):
+        fewest_faults(reading, Options(max_seconds=100))
 
 
 @pytest.mark.parametrize(
