@@ -58,3 +58,6 @@ def _check_flags(arguments: Namespace, points: int) -> None:
             raise CommandError(f"--noise-factor must be finite and at least 0, got {factor}.")
     if arguments.plot and points < 2:
         raise CommandError("--plot needs several values of --magic-noise or of --noise-factor.")
+    swept = arguments.magic_noise if len(set(arguments.magic_noise)) > 1 else arguments.noise_factor
+    if arguments.plot and 0 in swept:
+        warnings.warn("The plot leaves out noise 0, which a logarithmic axis lacks.", stacklevel=1)

@@ -73,9 +73,9 @@ def test_sample_shows_the_kept_shots(run):
 
 
 def test_the_table_has_a_row_for_each_noise_and_the_plot_is_drawn(run):
-    header, *rows, last = run(
-        "error-rate c.stim --noise-factor 0 1 2 --seed 1 --plot rates.svg"
-    ).out.splitlines()
+    found = run("error-rate c.stim --noise-factor 0 1 2 --seed 1 --plot rates.svg")
+    header, *rows, last = found.out.splitlines()
+    assert "The plot leaves out noise 0" in found.err
     assert header.split("  ")[:2] == ["magic noise", "noise factor"]
     for row, factor in zip(rows, (0, 1, 2), strict=True):
         rate, kept = closed_form(0, 0.01 * factor)
