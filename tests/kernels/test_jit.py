@@ -42,10 +42,10 @@ class Package:
         for name, text in modules.items():
             (self.folder / "noisymagic" / f"{name}.py").write_text(text)
 
-    def call(self, laps=1, interpret="0"):
+    def call(self, laps=1, interpret="0", main=MAIN):
         """Return the value, the cache hits and the number of compiled forms."""
         changes = {"NUMBA_CACHE_DIR": str(self.cache), "NOISYMAGIC_INTERPRET": interpret}
-        command = [sys.executable, "-B", "-c", MAIN.format(laps)]
+        command = [sys.executable, "-B", "-c", main.format(laps)]
         printed = subprocess.check_output(command, cwd=self.folder, env=os.environ | changes)
         return tuple(map(int, printed.split()))
 
@@ -74,11 +74,12 @@ def test_a_damaged_cache_is_compiled_again_and_mended(package):
 
 
 def test_a_cache_that_cannot_be_written_is_no_error(package):
-    package.call()
+    counting = f"{MAIN}\nfrom noisymagic.kernels import jit; print(len(jit.unstored_kernels()))"
+    assert package.call(main=counting) == (1, 0, 1, 0)
     for file in list(package.cache.rglob("*.nb[ic]")):
         file.unlink()
         file.mkdir()  # Even root can neither read nor replace it.
-    assert package.call() == (1, 0, 1)
+    assert package.call(main=counting) == (1, 0, 1, 1)
 
 
 def test_a_small_call_runs_uncompiled_until_compiling_pays(package):

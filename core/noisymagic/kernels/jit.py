@@ -25,6 +25,8 @@ OPTIONS["forceinline"] = False
 # For an overload that only kernels call.
 OVERLOAD_OPTIONS = OPTIONS | {"forceinline": True, "pipeline_class": CalleeCompiler}
 
+_entries: list[_Entry] = []
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It releases the GIL, and can neither allocate nor raise."""
@@ -39,6 +41,15 @@ def inlined(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Like `kernel`, for a function that creates arrays."""
     return _compile(function, _nrt=True)
+
+
+def unstored_kernels() -> list[str]:
+    """Return the kernels that this process has compiled, and that the next one could not load."""
+    return [
+        entry.py_func.__name__
+        for entry in _entries
+        if entry.overloads and (not isinstance(entry._cache, SourceCache) or entry._cache.is_empty)
+    ]
 
 
 class _Callee(CPUDispatcher):
@@ -84,4 +95,5 @@ def _compile(function: Function, **options: Any) -> Function:
     entry.typingctx.insert_global(entry, entry._numba_type_)
     with contextlib.suppress(RuntimeError, OSError):  # No folder is writable: run uncached.
         entry._cache = SourceCache(function)
+    _entries.append(entry)
     return entry

@@ -14,7 +14,9 @@ import numpy as np
 
 from noisymagic.fermions.determinants.lane_cofactors import new_lane_tree, sum_share
 from noisymagic.fermions.routes import fermion_routes
+from noisymagic.kernels.jit import unstored_kernels
 from noisymagic.kernels.stopping import new_flag
+from noisymagic.magic.ensembles import dephased_ensemble, sample_trajectories
 from noisymagic.magic.subspace import find_subspace
 from noisymagic.noise import Dephasing
 from noisymagic.program.builder import ProgramBuilder
@@ -41,19 +43,25 @@ from noisymagic.running.reading import Reading, read
 _QUBITS, _WIDE, _MEMORY = 6, 19, 1e9  # A wide register takes its steps in tiles.
 _NOISE = Dephasing(0.05)
 _DAMPING = [np.diag([1, 0.8]), np.array([[0, 0.6], [0, 0]])]
+_HOPPING = np.array([[1, 0, 0, 0], [0, 0.8, 0.6j, 0], [0, 0.6j, 0.8, 0], [0, 0, 0, 1]])
 
 
 def fill_cache(processes: int | None = None) -> Iterator[str]:
     """Compile every kernel that the cache lacks. Yield the name of each family when it is ready."""
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(processes or usable_cores(), context) as pool:
-        for future in as_completed([pool.submit(_compile, name) for name in _FAMILIES]):
-            yield future.result()
+        try:
+            for future in as_completed([pool.submit(_compile, name) for name in _FAMILIES]):
+                yield future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _compile(name: str) -> str:
     os.environ["NOISYMAGIC_INTERPRET"] = "0"
     _FAMILIES[name]()
+    if unstored_kernels():
+        raise RuntimeError("The cache cannot be written. Set NUMBA_CACHE_DIR to a writable folder.")
     return name
 
 
@@ -85,8 +93,7 @@ def _circuit(
 
 def _write_modes(builder: ProgramBuilder) -> None:
     builder.fermion_magic_state(range(4))
-    for letters in ("XX", "YY"):
-        builder.rotate(letters, [1, 2], 0.3)
+    builder.matchgate(_HOPPING, [1, 2])
     for mode, bit in enumerate(builder.new_bits(4, output=True)):
         builder.measure("Z", [mode], bit)
 
@@ -107,6 +114,7 @@ def _request(method: str, shots: int = 10**6) -> Request:
 def _low_rank_routes(**changes: Any) -> None:
     _sample(qubit_routes(_circuit(**changes), _request("low_rank")))
     find_subspace(8, 0.99, 0.5, seed=0)
+    sample_trajectories(dephased_ensemble(0.1), 1, 1, seed=0)
 
 
 def _exact_routes() -> None:
@@ -131,9 +139,8 @@ def _gaussian_routes() -> None:
 
 def _post_selection() -> None:
     program, selection = _circuit(), Selection({0: 0, 1: 0}, {2: 0})
-    _sample(
-        checked_routes(program, Request(10**6, 0.0, "auto", "tight", _MEMORY, selection, "kept"))
-    )
+    request = Request(10**6, 0.0, "auto", "tight", _MEMORY, selection, "kept")
+    _sample(checked_routes(_circuit(4), request))  # Four qubits have no uneven readout.
     reading = Reading(program, selection=selection)
     error_rate(reading, 0.5, 0, Options(progress=False))
     fewest_faults(reading, Options())
