@@ -1,7 +1,7 @@
 """Clifft at its best settings on one thread, the bridge to rates published on other machines.
 
-Tuned means the quickest of three batch sizes, with and without its width scheduler. Compiling is
-left out of its time.
+Tuned means the quickest of its own batch size and three others, with and without its width
+scheduler. Compiling is left out of its time.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-_BATCH_SIZES = (1, 256, 2048)
+_BATCH_SIZES = ("auto", 1, 256, 2048)
 _TRIAL_SECONDS = 0.05
 _RUN_SECONDS = 0.3
 _WIDE_SECONDS = 2e-3  # With two shots this slow, a batch of states is far beyond the cache.
@@ -43,10 +43,10 @@ def compile_clifft(text: str, scheduled: bool, mask: list[int] | None = None) ->
     return clifft.compile(text, postselection_mask=mask, hir_passes=passes)
 
 
-def best_batch(sample: Callable[..., Any]) -> int:
+def best_batch(sample: Callable[..., Any]) -> int | str:
     """Return the quickest batch size for `sample(shots, seed=..., batch_size=...)`."""
     if _seconds(partial(sample, batch_size=1), 2, 0) > _WIDE_SECONDS:
-        return 1
+        return "auto"
     rates = {}
     for batch in _BATCH_SIZES:
         try:
