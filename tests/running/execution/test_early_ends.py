@@ -160,8 +160,10 @@ def test_a_dask_client_that_is_closed(dask_client, tmp_path, after_30_shots):
 @pytest.fixture
 def impatient_dask():
     """Whoever has lost a scheduler tries to reach it for this long before closing."""
+    # Imported inside the block, it would lose all its default settings when the block ends.
+    distributed = pytest.importorskip("distributed")
     with pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "3s"}):
-        yield pytest.importorskip("distributed")
+        yield distributed
 
 
 def test_a_dask_scheduler_that_dies(impatient_dask, tmp_path, after_30_shots):
