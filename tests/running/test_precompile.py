@@ -27,18 +27,36 @@ for found in pkgutil.walk_packages(noisymagic.__path__, "noisymagic."):
             for value in filter(is_jitted, map(vars(module).get, names_in(code))):
                 print(f"{value.__module__}.{value.__name__}", not value._cache.is_empty)
 """
+# A kernel has a version for each set of argument types, and channels bring another set.
+DEVICE_RUN = """
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import quantum_volume
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error
+from qiskit_noisymagic import NoisyMagicBackend
+
+damping = NoiseModel()
+damping.add_all_qubit_quantum_error(amplitude_damping_error(0.01), "sx")
+device = NoisyMagicBackend.from_backend(GenericBackendV2(12, seed=1))
+circuit = transpile(quantum_volume(12, seed=1).measure_all(False), device, seed_transpiler=1)
+for backend in (device, NoisyMagicBackend(noise_model=damping)):
+    backend.run(circuit, shots=10).result()
+"""
 
 
 @pytest.mark.slow
 def test_every_kernel_that_python_calls_is_in_the_filled_cache(tmp_path):
     def python(*arguments):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NOISYMAGIC_INTERPRET": "0"}
         return subprocess.check_output([sys.executable, *arguments], env=environment, text=True)
 
     python("-m", "noisymagic_cli", "compile")
     cached = dict(line.split() for line in python("-c", LISTING).splitlines())
     assert "noisymagic.qubits.dense.grouped.play_tape" in cached
     assert [name for name, found in cached.items() if found != "True"] == []
+    versions = set(tmp_path.rglob("*.nbc"))
+    python("-c", DEVICE_RUN)
+    assert set(tmp_path.rglob("*.nbc")) == versions
 
 
 def test_kernels_that_were_not_stored_are_an_error(monkeypatch):

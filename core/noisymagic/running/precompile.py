@@ -77,10 +77,16 @@ def _write_gates(builder: ProgramBuilder, faults: bool = False, angle: float = m
 
 
 def _circuit(
-    qubits: int = _QUBITS, faults: bool = True, angle: float = math.pi / 4, branch: bool = False
+    qubits: int = _QUBITS,
+    faults: bool = True,
+    angle: float = math.pi / 4,
+    branch: bool = False,
+    damped: bool = False,
 ) -> Program:
     builder = ProgramBuilder(qubits, _NOISE if faults else Dephasing(0))
     _write_gates(builder, faults, angle)
+    if damped:
+        builder.channel(_DAMPING, [0], "The damping")
     for qubit, bit in enumerate(builder.new_bits(qubits, output=True)):
         builder.measure("Z", [qubit], bit)
         if faults:
@@ -129,6 +135,10 @@ def _exact_routes() -> None:
     reference_shot(program, math.inf, _MEMORY)
 
 
+def _channel_routes() -> None:
+    _sample(qubit_routes(_circuit(damped=True), _request("exact")))
+
+
 def _gaussian_routes() -> None:
     program = read(_write_modes, 4, _NOISE, fermionic=True).program
     _sample(fermion_routes(program, _request("exact", 64)))
@@ -168,5 +178,6 @@ _FAMILIES: dict[str, Callable[[], None]] = {
     "the low-rank engine for T gates": _low_rank_routes,
     "the low-rank engine for other angles": partial(_low_rank_routes, angle=0.1),
     "the low-rank engine with feed-forward": partial(_low_rank_routes, branch=True),
+    "channels": _channel_routes,
     "expectation values": _expectation_values,
 }
