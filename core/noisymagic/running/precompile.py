@@ -126,6 +126,7 @@ def _low_rank_routes(**changes: Any) -> None:
 def _exact_routes() -> None:
     _sample(qubit_routes(_circuit(), _request("exact")), shots=10**4)
     _sample(qubit_routes(_circuit(_WIDE, faults=False), _request("exact")))
+    _sample(qubit_routes(_circuit(damped=True), _request("exact")))
     program, request = _circuit(faults=False), _request("exact", 64)
     signs, unitary = sign_map(lower(program, merge=True), 64), read_unitary(program)
     frames = compile_frames(_circuit(), _MEMORY)
@@ -133,10 +134,6 @@ def _exact_routes() -> None:
     _sample([VectorRoute(program, unitary, request), frame_route(frames, request)])
     narrowed(signs)
     reference_shot(program, math.inf, _MEMORY)
-
-
-def _channel_routes() -> None:
-    _sample(qubit_routes(_circuit(damped=True), _request("exact")))
 
 
 def _gaussian_routes() -> None:
@@ -178,6 +175,5 @@ _FAMILIES: dict[str, Callable[[], None]] = {
     "the low-rank engine for T gates": _low_rank_routes,
     "the low-rank engine for other angles": partial(_low_rank_routes, angle=0.1),
     "the low-rank engine with feed-forward": partial(_low_rank_routes, branch=True),
-    "channels": _channel_routes,
     "expectation values": _expectation_values,
 }
